@@ -1,0 +1,69 @@
+// Package analytics defines the functions that studies run over people's records,
+// the built-in heatmap, and the location trail that it reads.
+//
+// Enclaves link this package, so what a function computes depends on its Input
+// alone: no files, no clock and no floating point.
+package analytics
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"io"
+	"iter"
+	"time"
+)
+
+// A Record is one person's decrypted data. Its bytes are whatever they chose to post.
+type Record struct {
+	Data  []byte
+	First bool // the study sees this record for the first time
+}
+
+// Input is everything that a function may depend on.
+type Input struct {
+	Params  map[string]string
+	Time    time.Time // when the run opened, by the ledger's clock
+	Rand    io.Reader
+	State   []byte // from the study's previous run
+	Records iter.Seq[Record]
+}
+
+// Output is what one run of a function produces.
+type Output struct {
+	Result  []byte
+	State   []byte // for the study's next run
+	Skipped int    // records that did not parse
+}
+
+// A Plan is what a study's terms say about a function before anyone consents.
+type Plan struct {
+	Params     map[string]string // checked, in canonical form, with fixed defaults filled in
+	OutputSize int               // upper bound on len(Output.Result)
+	StateSize  int               // upper bound on len(Output.State)
+	Summary    string            // what is released, for the person asked to consent
+}
+
+// A Function computes one result from a whole cohort's records.
+type Function struct {
+	Name    string
+	Version int    // changes whenever the same input could give another result
+	Kind    string // the record kind that it reads by default
+
+	// Plan checks parameters. Its errors name the parameter and the fix.
+	Plan func(params map[string]string) (Plan, error)
+	Run  func(Input) (Output, error)
+}
+
+// Hash identifies the function in a study's terms.
+func (f Function) Hash() [32]byte {
+	b := []byte("glassvault/builtin-function/v1\x00")
+	b = binary.BigEndian.AppendUint64(b, uint64(f.Version))
+	return sha256.Sum256(append(b, f.Name...))
+}
+
+// Builtins lists the functions that are compiled into the evaluator.
+func Builtins() []Function {
+	return []Function{
+		{Name: "heatmap", Version: 1, Kind: "location", Plan: planHeatmap, Run: runHeatmap},
+	}
+}

@@ -1,0 +1,85 @@
+package analytics
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const maxPeopleParam = 1_000_000_000
+
+// heatmapParams are the heatmap's parameters, checked and with defaults.
+type heatmapParams struct {
+	grid
+	days, q, cellMin int
+	until            time.Time // zero: the day before each run
+}
+
+// A count is a parameter whose value is a positive whole number.
+type count struct {
+	value *int
+	max   int
+}
+
+func (p *heatmapParams) counts() map[string]count {
+	return map[string]count{
+		"cols":     {&p.cols, maxCells},
+		"rows":     {&p.rows, maxCells},
+		"days":     {&p.days, MaxDays},
+		"q":        {&p.q, maxPeopleParam},
+		"cell_min": {&p.cellMin, maxPeopleParam},
+	}
+}
+
+func parseHeatmapParams(params map[string]string) (heatmapParams, error) {
+	p := heatmapParams{grid: grid{cols: 50, rows: 50}, days: 14, q: 5, cellMin: 3}
+	// Sorted, so that the same mistakes always give the same error.
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		if err := p.set(name, strings.TrimSpace(params[name])); err != nil {
+			return p, fmt.Errorf("parameter %.40q is %.60q: %w", name, params[name], err)
+		}
+	}
+	if _, ok := params["bbox"]; !ok {
+		return p, errors.New(`parameter "bbox" is missing: give the area as bbox=W,S,E,N in degrees, such as bbox=-74.05,40.65,-73.85,40.85`)
+	}
+	return p, p.check()
+}
+
+func (p *heatmapParams) set(name, value string) (err error) {
+	switch name {
+	case "bbox":
+		p.box, err = parseBox(value)
+		return err
+	case "until":
+		if p.until, err = time.Parse(time.DateOnly, value); err != nil || p.until.Year() < 1970 {
+			return errors.New("give a date from 1970 on as YYYY-MM-DD, or leave it out for the day before each run")
+		}
+		return nil
+	case "epsilon":
+		return errors.New("this heatmap cannot add noise for differential privacy: leave epsilon out, and use q and cell_min to withhold small counts")
+	}
+	c, ok := p.counts()[name]
+	if !ok {
+		return errors.New("the heatmap has no such parameter: it takes bbox, cols, rows, days, until, q and cell_min")
+	}
+	if *c.value, err = strconv.Atoi(value); err != nil || *c.value < 1 || *c.value > c.max {
+		return fmt.Errorf("give a whole number from 1 to %d", c.max)
+	}
+	return nil
+}
+
+// canonical spells the parameters one way, so that equal studies have equal terms.
+func (p *heatmapParams) canonical() map[string]string {
+	params := map[string]string{"bbox": p.box.String()}
+	for name, c := range p.counts() {
+		params[name] = strconv.Itoa(*c.value)
+	}
+	if !p.until.IsZero() {
+		params["until"] = p.until.Format(time.DateOnly)
+	}
+	return params
+}

@@ -1,0 +1,74 @@
+package analytics
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// A Heatmap is the result of the built-in function "heatmap".
+type Heatmap struct {
+	FirstDay   string `json:"first_day"` // YYYY-MM-DD, in UTC
+	LastDay    string `json:"last_day"`
+	BBox       Box    `json:"bbox"`
+	Cols       int    `json:"cols"`
+	Rows       int    `json:"rows"`
+	People     int    `json:"people"`             // records with a known hour in the window
+	Cells      []Cell `json:"cells"`              // sorted by row, then column
+	OtherHours int64  `json:"other_hours"`        // unknown, outside the box, or in cells left out
+	Withheld   bool   `json:"withheld,omitempty"` // too few people to release any cell
+}
+
+// A Cell gives the hours that the cohort spent in one part of the grid.
+type Cell struct {
+	Row   int   `json:"row"` // from the south, starting at 0
+	Col   int   `json:"col"` // from the west, starting at 0
+	Hours int64 `json:"hours"`
+}
+
+// ParseHeatmap decodes and validates a run's result.
+func ParseHeatmap(result []byte) (Heatmap, error) {
+	var h Heatmap
+	err := json.Unmarshal(result, &h)
+	if err == nil && h.Cells == nil {
+		err = errors.New("it has no list of cells")
+	}
+	if err == nil {
+		err = h.Validate()
+	}
+	if err != nil {
+		return Heatmap{}, fmt.Errorf("the result is not a heatmap: %w", err)
+	}
+	return h, nil
+}
+
+// Validate checks that the heatmap can be drawn.
+func (h Heatmap) Validate() error {
+	first, firstErr := time.Parse(time.DateOnly, h.FirstDay)
+	last, lastErr := time.Parse(time.DateOnly, h.LastDay)
+	if firstErr != nil || lastErr != nil || last.Before(first) {
+		return errors.New("first_day and last_day must be dates, in order")
+	}
+	if err := (grid{h.BBox, h.Cols, h.Rows}).check(); err != nil {
+		return err
+	}
+	if h.People < 0 || h.OtherHours < 0 {
+		return errors.New("people and other_hours cannot be negative")
+	}
+	if h.Withheld && len(h.Cells) > 0 {
+		return errors.New("a withheld heatmap cannot have cells")
+	}
+	previous := -1
+	for _, c := range h.Cells {
+		if c.Row < 0 || c.Row >= h.Rows || c.Col < 0 || c.Col >= h.Cols {
+			return fmt.Errorf("row %d, column %d is outside the grid", c.Row, c.Col)
+		}
+		i := c.Row*h.Cols + c.Col
+		if i <= previous || c.Hours < 1 {
+			return fmt.Errorf("the cell at row %d, column %d is repeated, out of order or without hours", c.Row, c.Col)
+		}
+		previous = i
+	}
+	return nil
+}
