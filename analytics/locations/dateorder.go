@@ -1,0 +1,73 @@
+package locations
+
+import "fmt"
+
+// An order is one way to read a date.
+type order int
+
+const (
+	certain order = iota // the date can be read only one way
+	dayFirst
+	monthFirst
+)
+
+// An example is a line that shows something about a file's dates.
+type example struct {
+	line int
+	text string
+}
+
+func (e example) String() string { return fmt.Sprintf("line %d (%s)", e.line, quote(e.text)) }
+
+func (e example) found() bool { return e.line > 0 }
+
+func (e *example) keepFirst(line int, s stamp) {
+	if !e.found() {
+		*e = example{line, s.text}
+	}
+}
+
+// dateEvidence is what a file shows about the order of day and month.
+type dateEvidence struct {
+	dayFirst, monthFirst example // dates that exist in only that order
+	either               example
+	proved               bool // by a date that could not also be year-first
+}
+
+func (d *dateEvidence) add(line int, s stamp) {
+	dmy, mdy := s.readings[dayFirst], s.readings[monthFirst]
+	switch {
+	case dmy.IsZero() && mdy.IsZero():
+	case mdy.IsZero():
+		d.dayFirst.keepFirst(line, s)
+		d.proved = d.proved || !s.shortYear
+	case dmy.IsZero():
+		d.monthFirst.keepFirst(line, s)
+		d.proved = true
+	default:
+		d.either.keepFirst(line, s)
+	}
+}
+
+// settle chooses one order for the whole file. A date that contradicts it is an
+// error and not a skipped row, since it casts doubt on all the others.
+func (d *dateEvidence) settle(flag string) (order, error) {
+	switch {
+	case d.dayFirst.found() && d.monthFirst.found():
+		return 0, fmt.Errorf("%v has the day first but %v has the month first, so no --date-order fits: write the dates as YYYY-MM-DD",
+			d.dayFirst, d.monthFirst)
+	case flag == "dmy" && d.monthFirst.found():
+		return 0, fmt.Errorf("%v has the month first, but --date-order is dmy: give --date-order mdy", d.monthFirst)
+	case flag == "mdy" && d.dayFirst.found():
+		return 0, fmt.Errorf("%v has the day first, but --date-order is mdy: give --date-order dmy", d.dayFirst)
+	case flag == "mdy", d.monthFirst.found():
+		return monthFirst, nil
+	case flag == "dmy", d.proved:
+		return dayFirst, nil
+	case d.dayFirst.found():
+		return 0, fmt.Errorf("%v could start with the day or the year: give --date-order dmy, or write the years in full", d.dayFirst)
+	case d.either.found():
+		return 0, fmt.Errorf("%v could have the day or the month first: give --date-order dmy or --date-order mdy", d.either)
+	}
+	return dayFirst, nil
+}
