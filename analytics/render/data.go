@@ -1,0 +1,79 @@
+package render
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+
+	"github.com/glassvault/glassvault/analytics"
+	"github.com/glassvault/glassvault/analytics/internal/degrees"
+)
+
+// CSV writes a header and one row for each released cell, with its edges in degrees.
+func CSV(w io.Writer, h analytics.Heatmap) error {
+	if err := h.Validate(); err != nil {
+		return err
+	}
+	out := bufio.NewWriter(w)
+	fmt.Fprintln(out, "row,col,west,south,east,north,hours")
+	for _, c := range h.Cells {
+		west, south, east, north := bounds(h, c)
+		west, east = wrap(west, east)
+		fmt.Fprintf(out, "%d,%d,%s,%s,%s,%s,%d\n", c.Row, c.Col,
+			degrees.Format(west), degrees.Format(south), degrees.Format(east), degrees.Format(north), c.Hours)
+	}
+	return out.Flush()
+}
+
+type featureCollection struct {
+	Type     string        `json:"type"`
+	BBox     analytics.Box `json:"bbox"`
+	FirstDay string        `json:"first_day"`
+	LastDay  string        `json:"last_day"`
+	People   int           `json:"people"`
+	Withheld bool          `json:"withheld,omitempty"`
+	Features []feature     `json:"features"`
+}
+
+type feature struct {
+	Type       string         `json:"type"`
+	Geometry   geometry       `json:"geometry"`
+	Properties analytics.Cell `json:"properties"`
+}
+
+type geometry struct {
+	Type        string `json:"type"`
+	Coordinates any    `json:"coordinates"`
+}
+
+type polygon [1][5][2]json.Number
+
+// GeoJSON writes an RFC 7946 feature for each released cell. A cell that lies
+// across the antimeridian is cut in two there, as the RFC asks.
+func GeoJSON(w io.Writer, h analytics.Heatmap) error {
+	if err := h.Validate(); err != nil {
+		return err
+	}
+	features := make([]feature, len(h.Cells))
+	for i, c := range h.Cells {
+		west, south, east, north := bounds(h, c)
+		west, east = wrap(west, east)
+		shape := geometry{"Polygon", rectangle(west, south, east, north)}
+		if west > east {
+			shape = geometry{"MultiPolygon", []polygon{
+				rectangle(west, south, degrees.MaxLon, north),
+				rectangle(-degrees.MaxLon, south, east, north),
+			}}
+		}
+		features[i] = feature{"Feature", shape, c}
+	}
+	return json.NewEncoder(w).Encode(featureCollection{"FeatureCollection", h.BBox, h.FirstDay, h.LastDay, h.People, h.Withheld, features})
+}
+
+// rectangle runs anticlockwise, as an outer ring must.
+func rectangle(west, south, east, north int64) polygon {
+	number := func(n int64) json.Number { return json.Number(degrees.Format(n)) }
+	w, s, e, n := number(west), number(south), number(east), number(north)
+	return polygon{{{w, s}, {e, s}, {e, n}, {w, n}, {w, s}}}
+}
