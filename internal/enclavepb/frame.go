@@ -1,0 +1,47 @@
+package enclavepb
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+
+	"google.golang.org/protobuf/proto"
+)
+
+// MaxFrame bounds a message. The largest holds a run's output and state.
+const MaxFrame = 40 << 20
+
+// Write sends m behind its length as four big-endian bytes.
+func Write(w io.Writer, m proto.Message) error {
+	frame, err := proto.MarshalOptions{}.MarshalAppend(make([]byte, 4), m)
+	if err != nil {
+		return err
+	}
+	if len(frame)-4 > MaxFrame {
+		return tooLarge(len(frame) - 4)
+	}
+	binary.BigEndian.PutUint32(frame, uint32(len(frame)-4))
+	_, err = w.Write(frame)
+	return err
+}
+
+// Read receives what Write sent. It returns io.EOF only between messages.
+func Read(r io.Reader, m proto.Message) error {
+	var head [4]byte
+	if _, err := io.ReadFull(r, head[:]); err != nil {
+		return err
+	}
+	size := binary.BigEndian.Uint32(head[:])
+	if size > MaxFrame {
+		return tooLarge(int(size))
+	}
+	frame := make([]byte, size)
+	if _, err := io.ReadFull(r, frame); err != nil {
+		return fmt.Errorf("enclave message cut short: %w", io.ErrUnexpectedEOF)
+	}
+	return proto.Unmarshal(frame, m)
+}
+
+func tooLarge(size int) error {
+	return fmt.Errorf("enclave message of %d bytes exceeds the limit of %d", size, MaxFrame)
+}

@@ -1,0 +1,172 @@
+package ledger
+
+import (
+	"bytes"
+	"crypto/aes"
+	"crypto/cipher"
+	"encoding/binary"
+	"io"
+	"math/bits"
+
+	"github.com/cloudflare/circl/hpke"
+	"github.com/cloudflare/circl/kem"
+	"github.com/cloudflare/circl/kem/xwing"
+	"github.com/oasisprotocol/curve25519-voi/primitives/x25519"
+
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// Suite is the one cipher suite: HPKE with X-Wing, HKDF-SHA256 and AES-256-GCM.
+const Suite = 1
+
+const (
+	minPadded = 1 << 10
+	maxPadded = 64 << 10
+	tagSize   = 16
+)
+
+// HPKE returns the suite's algorithms.
+func HPKE() hpke.Suite {
+	return hpke.NewSuite(hpke.KEM_XWING, hpke.KDF_HKDF_SHA256, hpke.AEAD_AES256GCM)
+}
+
+// SealRecord encrypts plaintext to a master key under the owner's policy, and
+// returns the record's header and body. It takes 64 secret bytes from random.
+func (n *Network) SealRecord(random io.Reader, masterKey []byte, owner ID, policy *wire.Policy, plaintext []byte) (*wire.Post, []byte, error) {
+	if len(plaintext) > MaxPlaintext {
+		return nil, nil, TooLarge.Errorf("the record has %d bytes; the limit is %d", len(plaintext), MaxPlaintext)
+	}
+	if err := checkPolicy(policy); err != nil {
+		return nil, nil, err
+	}
+	public, err := xwing.Scheme().UnmarshalBinaryPublicKey(masterKey)
+	if err != nil {
+		return nil, nil, Malformed.Errorf("the master key is not an X-Wing key")
+	}
+	var seeds [64]byte
+	if _, err := io.ReadFull(random, seeds[:]); err != nil {
+		return nil, nil, err
+	}
+	// X-Wing takes its X25519 ephemeral secret from the end of the seed. Making
+	// that secret an Ed25519 key turns a signature into a proof of knowing it.
+	prover := NewSigner([32]byte(seeds[32:]))
+	seed := append(seeds[:32:32], x25519.EdPrivateKeyToX25519(prover.key)...)
+
+	info := n.recordInfo(owner, policy)
+	sender, err := HPKE().NewSender(public, info)
+	if err != nil {
+		return nil, nil, err
+	}
+	encapsulation, context, err := sender.Setup(bytes.NewReader(seed))
+	if err != nil {
+		return nil, nil, err
+	}
+	aead, err := recordCipher(exportRecordKey(context))
+	if err != nil {
+		return nil, nil, err
+	}
+	size := max(minPadded, 1<<bits.Len(uint(len(plaintext)+3)))
+	ciphertext := aead.Seal(nil, make([]byte, aead.NonceSize()), Pad(plaintext, size-4), nil)
+
+	handle := Handle(encapsulation, CiphertextHash(ciphertext))
+	post := &wire.Post{
+		Policy: policy, Handle: handle[:],
+		ProofKey: prover.ID().Bytes(), Proof: prover.Sign("record-proof", info, handle[:]),
+	}
+	return post, append(encapsulation, ciphertext...), nil
+}
+
+// SplitBody parts a record's body into the decryptor's and the evaluator's share.
+func SplitBody(body []byte) (encapsulation, ciphertext []byte) {
+	at := min(len(body), xwing.CiphertextSize)
+	return body[:at], body[at:]
+}
+
+// CiphertextHash is what the evaluator checks a ciphertext against.
+func CiphertextHash(ciphertext []byte) ID { return Hash("ciphertext", ciphertext) }
+
+// Handle names a record's body.
+func Handle(encapsulation []byte, ciphertextHash ID) ID {
+	return Hash("handle", encapsulation, ciphertextHash[:])
+}
+
+// CheckBody checks a body's size, and then all that CheckCapsule does.
+func (n *Network) CheckBody(owner ID, post *wire.Post, body []byte) error {
+	encapsulation, ciphertext := SplitBody(body)
+	if size := len(ciphertext) - tagSize; size < minPadded || size > maxPadded || size&(size-1) != 0 {
+		return BadRecord.Errorf("the record is not padded to a power of two from 1 KiB to 64 KiB")
+	}
+	return n.CheckCapsule(owner, post, encapsulation, CiphertextHash(ciphertext))
+}
+
+// CheckCapsule checks that a body is the one that its header names, and that
+// whoever encrypted it did so for this owner and policy.
+func (n *Network) CheckCapsule(owner ID, post *wire.Post, encapsulation []byte, ciphertextHash ID) error {
+	if len(encapsulation) != xwing.CiphertextSize || Handle(encapsulation, ciphertextHash) != IDOf(post.Handle) {
+		return BadRecord.Errorf("the body is not the one with handle %s", IDOf(post.Handle).Short())
+	}
+	ephemeral, ok := x25519.EdPublicKeyToX25519(post.ProofKey)
+	if !ok || !bytes.HasSuffix(encapsulation, ephemeral) ||
+		!Signed(IDOf(post.ProofKey), post.Proof, "record-proof", n.recordInfo(owner, post.Policy), post.Handle) {
+		return BadRecord.Errorf("account %s has not proved that it encrypted this record", owner.Short())
+	}
+	return nil
+}
+
+// RecordKey derives one record's key from the master secret.
+func (n *Network) RecordKey(master kem.PrivateKey, owner ID, policy *wire.Policy, encapsulation []byte) ([]byte, error) {
+	receiver, err := HPKE().NewReceiver(master, n.recordInfo(owner, policy))
+	if err != nil {
+		return nil, err
+	}
+	context, err := receiver.Setup(encapsulation)
+	if err != nil {
+		return nil, err
+	}
+	return exportRecordKey(context), nil
+}
+
+// OpenRecord decrypts a record with its key.
+func OpenRecord(key, ciphertext []byte) ([]byte, error) {
+	aead, err := recordCipher(key)
+	if err != nil {
+		return nil, err
+	}
+	padded, err := aead.Open(nil, make([]byte, aead.NonceSize()), ciphertext, nil)
+	if err != nil {
+		return nil, err
+	}
+	return Unpad(padded)
+}
+
+func (n *Network) recordInfo(owner ID, policy *wire.Policy) []byte {
+	return frame("record", n.ID[:], owner[:], Encode(policy))
+}
+
+func exportRecordKey(c hpke.Context) []byte { return c.Export(frame("record-key"), 32) }
+
+// recordCipher is used with a zero nonce: each key encrypts one message.
+func recordCipher(key []byte) (cipher.AEAD, error) {
+	block, err := aes.NewCipher(key)
+	if err != nil {
+		return nil, err
+	}
+	return cipher.NewGCM(block)
+}
+
+// Pad hides the length of data, which has at most room bytes: it returns that
+// length in four bytes, the data, and zeros to fill the room.
+func Pad(data []byte, room int) []byte {
+	padded := make([]byte, 4+room)
+	binary.BigEndian.PutUint32(padded, uint32(len(data)))
+	copy(padded[4:4+len(data)], data)
+	return padded
+}
+
+// Unpad reverses Pad.
+func Unpad(padded []byte) ([]byte, error) {
+	if len(padded) < 4 || uint64(binary.BigEndian.Uint32(padded)) > uint64(len(padded)-4) {
+		return nil, Malformed.Errorf("the padding is not valid")
+	}
+	return padded[4:][:binary.BigEndian.Uint32(padded)], nil
+}

@@ -1,0 +1,42 @@
+package ledger
+
+// Where things are in the tree. Each comment names the message stored there. A
+// message with only zero fields is stored as no value at all.
+
+// ParamsKey holds the Params.
+func ParamsKey() []byte { return []byte("params") }
+
+// EpochKey holds the current Epoch.
+func EpochKey() []byte { return []byte("epoch") }
+
+// AccountKey holds an Account.
+func AccountKey(account ID) []byte { return append([]byte("account/"), account[:]...) }
+
+// RefusalKey holds the Number 1 while an account's withdrawal from a study stands.
+func RefusalKey(account, study ID) []byte {
+	return append(append([]byte("refusal/"), account[:]...), study[:]...)
+}
+
+// RecordsKey holds the Number of live records of a kind.
+func RecordsKey(kind string) []byte { return []byte("records/" + kind) }
+
+// TermsKey holds a study's Terms.
+func TermsKey(study ID) []byte { return append([]byte("terms/"), study[:]...) }
+
+// StudyKey holds a Study.
+func StudyKey(study ID) []byte { return append([]byte("study/"), study[:]...) }
+
+// RunKey holds a Run.
+func RunKey(run ID) []byte { return append([]byte("run/"), run[:]...) }
+
+// EnclaveKey holds an Enclave.
+func EnclaveKey(enclave ID) []byte { return append([]byte("enclave/"), enclave[:]...) }
+
+// BoardKey holds the Head of the board: registrations, records and erasures.
+func BoardKey() []byte { return []byte("log/board") }
+
+// CatalogKey holds the Head of the log of proposed studies.
+func CatalogKey() []byte { return []byte("log/catalog") }
+
+// StudyLogKey holds the Head of a study's grants, withdrawals and committed runs.
+func StudyLogKey(study ID) []byte { return append([]byte("log/study/"), study[:]...) }

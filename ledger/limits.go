@@ -1,0 +1,35 @@
+package ledger
+
+import "github.com/glassvault/glassvault/ledger/wire"
+
+// Limits that are the same on every network, in bytes. Those that genesis sets
+// are in wire.Limits.
+const (
+	MaxTx        = 96 << 10
+	MaxPlaintext = maxPadded - 4
+	MaxOutput    = 16 << 20
+	MaxState     = 16 << 20
+)
+
+// Day is a day in the ledger's unit of time.
+const Day = 24 * 60 * 60
+
+const (
+	maxValidators = 200
+	maxKind       = 64
+	maxName       = 200
+	maxPurpose    = 4000
+	maxNoticeLine = 500
+	maxParams     = 64
+	maxParamValue = 4096
+	maxEvidence   = 16 << 10
+	maxRuns       = 10_000
+	million       = 1_000_000
+)
+
+// Threshold is K(n), the grants that a study needs while n records of its kind
+// are live.
+func Threshold(l *wire.Limits, n uint64) uint32 {
+	share := (n*uint64(l.GetThresholdPpm()) + million - 1) / million
+	return max(l.GetMinThreshold(), uint32(min(share, 1<<32-1)))
+}

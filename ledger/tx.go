@@ -1,0 +1,78 @@
+package ledger
+
+import (
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// Tx is a transaction that has passed every check that needs no state.
+type Tx struct {
+	Act    *wire.Act
+	Signed *wire.Signed
+	Body   []byte
+}
+
+// SignAct fills in the act's network and signer, and signs it.
+func (n *Network) SignAct(s Signer, act *wire.Act) *wire.Signed {
+	act.Network, act.Signer = n.ID.Bytes(), s.ID().Bytes()
+	raw := Encode(act)
+	return &wire.Signed{Act: raw, Signature: s.Sign("act", raw)}
+}
+
+// NewTx signs an act and encodes it as a transaction. Only a Post has a body.
+func (n *Network) NewTx(s Signer, act *wire.Act, body []byte) []byte {
+	return Encode(&wire.Tx{Signed: n.SignAct(s, act), Body: body})
+}
+
+// ReadTx decodes a transaction, and checks its form, network and signature, and
+// a registration's credential or a record's proof.
+func (n *Network) ReadTx(raw []byte) (*Tx, error) {
+	if len(raw) > MaxTx {
+		return nil, TooLarge.Errorf("the transaction has %d bytes; the limit is %d", len(raw), MaxTx)
+	}
+	var tx wire.Tx
+	if err := Decode(raw, &tx); err != nil {
+		return nil, err
+	}
+	act, err := readAct(tx.Signed)
+	if err != nil {
+		return nil, err
+	}
+	if err := n.authenticate(tx.Signed, act); err != nil {
+		return nil, err
+	}
+	if post := act.GetPost(); post != nil {
+		err = n.CheckBody(IDOf(act.Signer), post, tx.Body)
+	} else if len(tx.Body) > 0 {
+		err = Malformed.Errorf("only a record has a body")
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &Tx{Act: act, Signed: tx.Signed, Body: tx.Body}, nil
+}
+
+// authenticate checks that the act's signer signed it for this network and, in
+// a registration, is certified.
+func (n *Network) authenticate(signed *wire.Signed, act *wire.Act) error {
+	signer := IDOf(act.Signer)
+	switch {
+	case IDOf(act.Network) != n.ID:
+		return WrongNetwork.Errorf("the act is for network %s, and this is %s", IDOf(act.Network).Short(), n.ID.Short())
+	case !Signed(signer, signed.Signature, "act", signed.Act):
+		return BadSignature.Errorf("%s did not sign this act", signer.Short())
+	case act.GetRegister() != nil:
+		return n.CheckCredential(signer, act.GetRegister())
+	}
+	return nil
+}
+
+// ActID names a signed act, whatever its signature.
+func ActID(signed *wire.Signed) ID { return Hash("act", signed.GetAct()) }
+
+// StudyID names a study by its terms.
+func (n *Network) StudyID(terms *wire.Terms) ID { return Hash("study", n.ID[:], Encode(terms)) }
+
+// RunID names a run. A decryptor's nonce opens a study's run at most once.
+func RunID(open *wire.OpenRun) ID {
+	return Hash("run", open.GetStudy(), open.GetDecryptor(), open.GetNonce())
+}

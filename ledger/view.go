@@ -1,0 +1,199 @@
+package ledger
+
+import (
+	"bytes"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+// View reads one state of the ledger, and returns only values that it has proved.
+type View struct {
+	Root
+	network *Network
+	blocks  [][]byte
+	source  func(root Root, key []byte) (*wire.Fact, error)
+	facts   []*wire.Fact
+}
+
+// NewView verifies blocks, and reads the state in the last one from source,
+// which need not be trusted.
+func (n *Network) NewView(blocks [][]byte, source func(root Root, key []byte) (*wire.Fact, error)) (*View, error) {
+	root, err := n.VerifyBlocks(blocks)
+	if err != nil {
+		return nil, err
+	}
+	return &View{Root: root, network: n, blocks: blocks, source: source}, nil
+}
+
+// ViewOf reads the facts in a proof.
+func (n *Network) ViewOf(proof *wire.Proof) (*View, error) {
+	return n.NewView(proof.GetBlocks(), func(_ Root, key []byte) (*wire.Fact, error) {
+		if fact := findFact(proof.Facts, key); fact != nil {
+			return fact, nil
+		}
+		return nil, BadProof.Errorf("the proof says nothing of %.40q", key)
+	})
+}
+
+func findFact(facts []*wire.Fact, key []byte) *wire.Fact {
+	for _, fact := range facts {
+		if bytes.Equal(fact.GetKey(), key) {
+			return fact
+		}
+	}
+	return nil
+}
+
+// Proof holds all that has been read so far, so that someone else can read it
+// again with ViewOf.
+func (v *View) Proof() *wire.Proof { return &wire.Proof{Blocks: v.blocks, Facts: v.facts} }
+
+// Get reads the message at key, and reports whether there is one.
+func (v *View) Get(key []byte, m proto.Message) (bool, error) {
+	fact := findFact(v.facts, key)
+	if fact == nil {
+		given, err := v.source(v.Root, key)
+		if err != nil {
+			return false, err
+		}
+		fact = &wire.Fact{Key: key, Value: given.GetValue(), Proof: given.GetProof()}
+		if err := v.VerifyFact(fact); err != nil {
+			return false, err
+		}
+		v.facts = append(v.facts, fact)
+	}
+	return len(fact.Value) > 0, Decode(fact.Value, m)
+}
+
+// need is Get for a message that must exist.
+func (v *View) need(what string, id ID, key []byte, m proto.Message) error {
+	found, err := v.Get(key, m)
+	if err == nil && !found {
+		return NotFound.Errorf("the ledger at height %d has no %s %s", v.Height, what, id.Short())
+	}
+	return err
+}
+
+// Params returns the network's settings.
+func (v *View) Params() (*wire.Params, error) {
+	params := new(wire.Params)
+	return params, v.need("settings for network", v.network.ID, ParamsKey(), params)
+}
+
+// Terms returns a study's terms, which must hash to its ID.
+func (v *View) Terms(study ID) (*wire.Terms, error) {
+	terms := new(wire.Terms)
+	if err := v.need("study", study, TermsKey(study), terms); err != nil {
+		return nil, err
+	}
+	if v.network.StudyID(terms) != study {
+		return nil, BadProof.Errorf("the ledger holds other terms than those of study %s", study.Short())
+	}
+	return terms, CheckTerms(terms)
+}
+
+// Enclave is a registered enclave whose evidence has been checked.
+type Enclave struct {
+	*wire.Identity
+	Measurement tee.Measurement
+}
+
+// Enclave returns an enclave in the given role. It checks the evidence itself
+// and does not take the validators' word for it.
+func (v *View) Enclave(id ID, role tee.Role) (Enclave, error) {
+	params, err := v.Params()
+	if err != nil {
+		return Enclave{}, err
+	}
+	var e wire.Enclave
+	if err := v.need("enclave", id, EnclaveKey(id), &e); err != nil {
+		return Enclave{}, err
+	}
+	measurement, err := v.network.CheckEnclave(params, e.Registration, role, e.Time)
+	if err != nil {
+		return Enclave{}, err
+	}
+	if IDOf(e.Registration.Identity.SigningKey) != id {
+		return Enclave{}, BadEvidence.Errorf("the ledger holds another enclave's evidence for %s", id.Short())
+	}
+	return Enclave{e.Registration.Identity, measurement}, nil
+}
+
+// KeyManager returns the enclave that made the current epoch's master key.
+func (v *View) KeyManager() (Enclave, error) {
+	var epoch wire.Epoch
+	found, err := v.Get(EpochKey(), &epoch)
+	if err != nil {
+		return Enclave{}, err
+	}
+	if !found {
+		return Enclave{}, WrongEpoch.Errorf("no key manager has registered a master key yet")
+	}
+	return v.Enclave(IDOf(epoch.KeyManager), tee.KeyManager)
+}
+
+// Run is a run with its study's terms and its decryptor.
+type Run struct {
+	*wire.Run
+	ID        ID
+	Study     ID
+	Terms     *wire.Terms
+	Decryptor Enclave
+	// Commit is nil until the run is committed. The decryptor signed it.
+	Commit *wire.CommitRun
+}
+
+// Run returns a run, and checks that its parts belong together.
+func (v *View) Run(id ID) (*Run, error) {
+	r := &Run{Run: new(wire.Run), ID: id}
+	err := v.need("run", id, RunKey(id), r.Run)
+	if err != nil {
+		return nil, err
+	}
+	r.Study = IDOf(r.Open.GetStudy())
+	if r.Terms, err = v.Terms(r.Study); err != nil {
+		return nil, err
+	}
+	if r.Decryptor, err = v.Enclave(IDOf(r.Open.Decryptor), tee.Decryptor); err != nil {
+		return nil, err
+	}
+	if RunID(r.Open) != id || !bytes.Equal(r.Decryptor.Host, r.Terms.Analyst) {
+		return nil, BadProof.Errorf("the ledger's run %s has the wrong ID, or another analyst's decryptor", id.Short())
+	}
+	if r.Run.Commit == nil {
+		return r, nil
+	}
+	act, err := readAct(r.Run.Commit)
+	if err != nil || v.network.authenticate(r.Run.Commit, act) != nil ||
+		!bytes.Equal(act.Signer, r.Open.Decryptor) || IDOf(act.GetCommitRun().GetRun()) != id {
+		return nil, BadProof.Errorf("the decryptor of run %s did not sign its commit", id.Short())
+	}
+	r.Commit = act.GetCommitRun()
+	return r, nil
+}
+
+// IsOpen reports whether a run can still be committed at the given time.
+func IsOpen(run *wire.Run, now int64) bool {
+	return run.GetOpen() != nil && run.Commit == nil && !run.Aborted && now < run.Deadline
+}
+
+// OutcomeHash commits to a run's encoded Outcome, whose salt hides it.
+func OutcomeHash(run ID, outcome []byte) ID { return Hash("outcome", run[:], outcome) }
+
+// StateHash commits to a study's encrypted state.
+func StateHash(sealed []byte) ID { return Hash("state", sealed) }
+
+// Outcome decodes the outcome that the run committed to, and no other.
+func (r *Run) Outcome(raw []byte) (*wire.Outcome, error) {
+	if r.Commit == nil {
+		return nil, NotCommitted.Errorf("the ledger has not committed run %s", r.ID.Short())
+	}
+	if OutcomeHash(r.ID, raw) != IDOf(r.Commit.OutputHash) {
+		return nil, BadProof.Errorf("the output is not the one that run %s committed", r.ID.Short())
+	}
+	outcome := new(wire.Outcome)
+	return outcome, Decode(raw, outcome)
+}
