@@ -40,10 +40,14 @@ func (p *heatmapParams) summary() string {
 	}
 	// Degrees mean little to most people. One of latitude is close to 111,195 m everywhere.
 	metres := max(1, p.box.Height()*111_195/degrees.One/int64(p.rows))
+	size := fmt.Sprintf("%d m", metres)
+	if metres >= 10_000 {
+		size = fmt.Sprintf("%d km", metres/1000)
+	}
 	return fmt.Sprintf("The analyst learns how many people have data for the %s, and the total hours that they spent in each cell of a %d × %d map. "+
-		"The map covers latitudes %s to %s and longitudes %s to %s, and a cell is about %d m from north to south. %s, and %s.",
+		"The map covers latitudes %s to %s and longitudes %s to %s, and a cell is about %s from north to south. %s, and %s.",
 		period, p.cols, p.rows, degrees.Format(p.box.South), degrees.Format(p.box.North),
-		degrees.Format(p.box.West), degrees.Format(p.box.East), metres, cells, floor)
+		degrees.Format(p.box.West), degrees.Format(p.box.East), size, cells, floor)
 }
 
 func quantity(n int, one, many string) string {
