@@ -10,6 +10,9 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
+// maxCells is as many columns as a spreadsheet can save.
+const maxCells = 16384
+
 var errOpenQuote = errors.New("a quotation mark is never closed: close or remove it")
 
 // splitRow splits a line into cells, and calls more when a quoted cell runs past its end.
@@ -33,6 +36,9 @@ func splitRow(line, separator string, more func() (string, error)) ([]string, er
 		cells = append(cells, cleanCell(quoted+plain))
 		if !found {
 			return cells, nil
+		}
+		if len(cells) == maxCells {
+			return nil, fmt.Errorf("the row has more than %d cells: remove the columns that are not needed", maxCells)
 		}
 		line = rest
 	}

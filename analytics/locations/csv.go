@@ -3,7 +3,9 @@ package locations
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"github.com/glassvault/glassvault/analytics"
@@ -13,7 +15,9 @@ import (
 // A table reads the rows under a header into a collector.
 type table struct {
 	header
-	out *collector
+	out        *collector
+	firstLabel string
+	labelsVary bool
 }
 
 func readCSV(text *lines, out *collector) error {
@@ -21,7 +25,7 @@ func readCSV(text *lines, out *collector) error {
 	if err != nil {
 		return err
 	}
-	t := table{h, out}
+	t := table{header: h, out: out}
 	for {
 		cells, line, err := text.nextRow(separator)
 		if errors.Is(err, io.EOF) {
@@ -76,7 +80,18 @@ func (t *table) row(line int, cells []string) error {
 		return nil
 	}
 	t.out.add(line, p, s, at)
+	t.checkLabel(line, cell(cells, t.label))
 	return nil
+}
+
+// checkLabel warns once if a column such as "name" might be telling people apart.
+func (t *table) checkLabel(line int, label string) {
+	t.firstLabel = cmp.Or(t.firstLabel, label)
+	if label != "" && label != t.firstLabel && !t.labelsVary {
+		t.labelsVary = true
+		t.out.warn(line, flaw{fmt.Sprintf("the column %s changes, yet all rows were read as one person's; if it names people, keep only your own rows",
+			quote(t.cells[t.label])), label})
+	}
 }
 
 func (t *table) stamp(cells []string) (stamp, *flaw) {
@@ -117,12 +132,15 @@ func (t *table) scale(column int) string {
 // A comma can only be a decimal mark here: no angle reaches a thousand.
 var angleMarks = strings.NewReplacer(",", ".", "−", "-", "–", "-")
 
+// Number formats meant for money write a negative as (33.9) or 33.9-.
+var accounting = regexp.MustCompile(`^(?:\(([\d.]+)\)|([\d.]+)-)$`)
+
 // parseAngle reads decimal degrees with a sign or a hemisphere, such as "-33,9" or "33.9° S".
 func parseAngle(s, positive, negative string, limit int32) (int32, bool) {
 	if n, ok := degrees.Parse(s, limit); ok {
 		return n, true
 	}
-	s = strings.ToUpper(angleMarks.Replace(s))
+	s = accounting.ReplaceAllString(strings.ToUpper(angleMarks.Replace(s)), "-$1$2")
 	hemisphere := ""
 	for _, letter := range []string{positive, negative} {
 		if bare := strings.Trim(s, letter); bare != s && hemisphere == "" {

@@ -46,6 +46,9 @@ func (e *extent) box() analytics.Box {
 	if w, x := e.pacific.widen(); x-w < east-west {
 		west, east = w, x
 	}
+	if east-west >= degrees.Circle {
+		west, east = -degrees.MaxLon, degrees.MaxLon
+	}
 	if east > degrees.MaxLon {
 		east -= degrees.Circle
 	}

@@ -12,14 +12,16 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// maxPreamble is how many lines of titles and notes may come before the header.
-const maxPreamble = 100
+const (
+	maxPreamble = 100 // lines of titles and notes before the header
+	maxName     = 100 // bytes; a longer cell is not a name that we know
+)
 
 var separators = []string{",", ";", "\t", "|"}
 
 // Names of columns as columnName spells them, the most trusted first.
 var (
-	latNames = strings.Fields("lat latitude latitudee7 late7 breite breitengrad latitud latitudine breedtegraad")
+	latNames = strings.Fields("lat latitude latitudee7 late7 breite breitengrad latitud latitudine breedtegraad") //nolint:misspell // Italian
 	lonNames = strings.Fields("lon longitude lng long longitudee7 lone7 lnge7 lange laenge langengrad laengengrad longitud longitudine lengtegraad")
 	// Some loggers write unsigned degrees, and the hemisphere in a column of its own.
 	northNames = strings.Fields("ns latref latituderef latdir latitudedirection lathemisphere")
@@ -32,7 +34,7 @@ var (
 	weakTimeNames = strings.Fields("createdat created t")
 	userNames     = strings.Fields(`user userid username person personid participant participantid subject subjectid
 		uid benutzer utilisateur usuario device deviceid`)
-	// In one person's file these name a row or a place, so only a cohort falls back on them.
+	// In one person's file these often name a row or a place, so only a cohort falls back on them.
 	weakUserNames = strings.Fields("name id")
 
 	unitSuffix = regexp.MustCompile(`\s*[(\[].*[)\]]$`)
@@ -42,6 +44,9 @@ var (
 
 // columnName reduces "GPS Latitude (°)" and its like to "latitude".
 func columnName(cell string) string {
+	if len(cell) > maxName {
+		return ""
+	}
 	if bare := unitSuffix.ReplaceAllString(cell, ""); bare != "" {
 		cell = bare
 	}
@@ -61,6 +66,7 @@ func columnName(cell string) string {
 type header struct {
 	cells, names                            []string
 	user, date, time, lat, lon, north, east int
+	label                                   int    // a column that may or may not name people
 	zone                                    string // as in "time (UTC)"
 }
 
@@ -71,8 +77,10 @@ func parseHeader(cells []string, cohort bool) header {
 	}
 	h.lat, h.lon = h.find(latNames), h.find(lonNames)
 	h.north, h.east = h.find(northNames), h.find(eastNames)
-	if h.user = h.find(userNames); h.user < 0 && cohort {
+	if h.user, h.label = h.find(userNames), -1; h.user < 0 && cohort {
 		h.user = h.find(weakUserNames)
+	} else if h.user < 0 {
+		h.label = h.find(weakUserNames)
 	}
 	if h.time, h.date = h.find(timeNames), h.find(dateNames); h.time < 0 {
 		h.time, h.date = h.date, -1
@@ -94,6 +102,8 @@ func (h header) find(names []string) int {
 				return i
 			}
 		}
+	}
+	for _, name := range names {
 		if i := slices.Index(h.names, name); i >= 0 {
 			return i
 		}

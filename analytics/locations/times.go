@@ -52,6 +52,9 @@ func parseStamp(text, columnZone string, local *time.Location) (stamp, *flaw) {
 	}
 	clock, ok := parseClock(m[2], m[3], m[4], m[5], m[6])
 	days, shortYear := parseDate(m[1])
+	if days == [3]time.Time{} && number.MatchString(m[1]) {
+		return s, &flaw{"the date is a bare number; in a spreadsheet, format the column as a date", text}
+	}
 	if !ok || days == [3]time.Time{} {
 		return s, &flaw{"the date or time does not exist, or is not in a form such as 2024-06-15T10:30:00Z", text}
 	}
