@@ -19,8 +19,8 @@ const (
 	textWidth    = figureWidth - 2*margin
 	maxMapWidth  = 780
 	maxMapHeight = 860
-	legendGap    = 40
-	legendWidth  = 220
+	legendGap    = 60
+	legendWidth  = 200
 	legendRow    = 32
 	titleLine    = 48
 	noteLine     = 26
@@ -35,6 +35,8 @@ var (
 	accent    = color.RGBA{0x1f, 0x4e, 0x79, 0xff}
 	ground    = color.RGBA{0xf3, 0xf5, 0xf7, 0xff}
 	graticule = color.RGBA{0xdc, 0xe1, 0xe6, 0xff}
+
+	swatchSize = image.Pt(36, legendRow-2)
 )
 
 // PNG draws the heatmap as a figure for a report, in its true shape on the ground.
@@ -126,7 +128,7 @@ func (f *figure) drawLegend() {
 	f.text(f.note, x, y+42, "person-hours")
 	y += 60
 	entry := func(colour color.Color, label string) image.Rectangle {
-		swatch := image.Rect(x, y, x+36, y+legendRow-2)
+		swatch := image.Rectangle{Max: swatchSize}.Add(image.Pt(x, y))
 		f.fill(swatch, colour)
 		f.text(f.label, x+48, y+22, label)
 		y += legendRow
