@@ -43,14 +43,6 @@ func (c *Cohort) Check(terms *wire.Terms, threshold uint32) error {
 	return nil
 }
 
-// CheckGrants refuses a run for which too few people have signed.
-func CheckGrants(grants uint64, threshold uint32) error {
-	if grants < uint64(threshold) {
-		return BelowThreshold.Errorf("the study has %d of the %d consents that it needs; wait until more people consent", grants, threshold)
-	}
-	return nil
-}
-
 // person is what the logs have said of one account. Its acts are in two logs,
 // so only their signed sequence numbers can order them. Keeping the highest of
 // each sort also makes a repeated entry count once.

@@ -1,5 +1,10 @@
 package ledger
 
+import (
+	"encoding/binary"
+	"slices"
+)
+
 // Where things are in the tree. Each comment names the message stored there. A
 // message with only zero fields is stored as no value at all.
 
@@ -40,3 +45,11 @@ func CatalogKey() []byte { return []byte("log/catalog") }
 
 // StudyLogKey holds the Head of a study's grants, withdrawals and committed runs.
 func StudyLogKey(study ID) []byte { return append([]byte("log/study/"), study[:]...) }
+
+// EntryBlob is where a log's entry lies, beside the tree.
+func EntryBlob(log []byte, index uint64) []byte {
+	return binary.BigEndian.AppendUint64(slices.Concat([]byte("entry/"), log, []byte("/")), index)
+}
+
+// BodyBlob is where the body of the record at a board index lies, beside the tree.
+func BodyBlob(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte("body/"), index) }

@@ -101,7 +101,7 @@ func (x *Request) GetChallenge() *Empty {
 	return nil
 }
 
-func (x *Request) GetProvision() *Peer {
+func (x *Request) GetProvision() *Provision {
 	if x != nil {
 		if x, ok := x.Kind.(*Request_Provision); ok {
 			return x.Provision
@@ -110,7 +110,7 @@ func (x *Request) GetProvision() *Peer {
 	return nil
 }
 
-func (x *Request) GetInstall() *Peer {
+func (x *Request) GetInstall() *Install {
 	if x != nil {
 		if x, ok := x.Kind.(*Request_Install); ok {
 			return x.Install
@@ -225,12 +225,12 @@ type Request_Challenge struct {
 
 type Request_Provision struct {
 	// Key manager: answers with a letter that holds Secrets.
-	Provision *Peer `protobuf:"bytes,3,opt,name=provision,proto3,oneof"`
+	Provision *Provision `protobuf:"bytes,3,opt,name=provision,proto3,oneof"`
 }
 
 type Request_Install struct {
 	// Decryptor: takes that letter.
-	Install *Peer `protobuf:"bytes,4,opt,name=install,proto3,oneof"`
+	Install *Install `protobuf:"bytes,4,opt,name=install,proto3,oneof"`
 }
 
 type Request_Open struct {
@@ -544,30 +544,29 @@ func (x *Start) GetSealed() []byte {
 	return nil
 }
 
-// Peer names another enclave and proves its registration.
-type Peer struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Proof         *wire.Proof            `protobuf:"bytes,1,opt,name=proof,proto3" json:"proof,omitempty"`
-	Enclave       []byte                 `protobuf:"bytes,2,opt,name=enclave,proto3" json:"enclave,omitempty"`
-	Letter        *Letter                `protobuf:"bytes,3,opt,name=letter,proto3" json:"letter,omitempty"`
+type Provision struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Proves the decryptor's registration.
+	Proof         *wire.Proof `protobuf:"bytes,1,opt,name=proof,proto3" json:"proof,omitempty"`
+	Decryptor     []byte      `protobuf:"bytes,2,opt,name=decryptor,proto3" json:"decryptor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Peer) Reset() {
-	*x = Peer{}
+func (x *Provision) Reset() {
+	*x = Provision{}
 	mi := &file_internal_enclavepb_enclave_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Peer) String() string {
+func (x *Provision) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Peer) ProtoMessage() {}
+func (*Provision) ProtoMessage() {}
 
-func (x *Peer) ProtoReflect() protoreflect.Message {
+func (x *Provision) ProtoReflect() protoreflect.Message {
 	mi := &file_internal_enclavepb_enclave_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -579,26 +578,72 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Peer.ProtoReflect.Descriptor instead.
-func (*Peer) Descriptor() ([]byte, []int) {
+// Deprecated: Use Provision.ProtoReflect.Descriptor instead.
+func (*Provision) Descriptor() ([]byte, []int) {
 	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{4}
 }
 
-func (x *Peer) GetProof() *wire.Proof {
+func (x *Provision) GetProof() *wire.Proof {
 	if x != nil {
 		return x.Proof
 	}
 	return nil
 }
 
-func (x *Peer) GetEnclave() []byte {
+func (x *Provision) GetDecryptor() []byte {
 	if x != nil {
-		return x.Enclave
+		return x.Decryptor
 	}
 	return nil
 }
 
-func (x *Peer) GetLetter() *Letter {
+type Install struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Proves the key manager's registration.
+	Proof         *wire.Proof `protobuf:"bytes,1,opt,name=proof,proto3" json:"proof,omitempty"`
+	Letter        *Letter     `protobuf:"bytes,2,opt,name=letter,proto3" json:"letter,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Install) Reset() {
+	*x = Install{}
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Install) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Install) ProtoMessage() {}
+
+func (x *Install) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Install.ProtoReflect.Descriptor instead.
+func (*Install) Descriptor() ([]byte, []int) {
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Install) GetProof() *wire.Proof {
+	if x != nil {
+		return x.Proof
+	}
+	return nil
+}
+
+func (x *Install) GetLetter() *Letter {
 	if x != nil {
 		return x.Letter
 	}
@@ -615,7 +660,7 @@ type RunProof struct {
 
 func (x *RunProof) Reset() {
 	*x = RunProof{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[5]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -627,7 +672,7 @@ func (x *RunProof) String() string {
 func (*RunProof) ProtoMessage() {}
 
 func (x *RunProof) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[5]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -640,7 +685,7 @@ func (x *RunProof) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RunProof.ProtoReflect.Descriptor instead.
 func (*RunProof) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{5}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *RunProof) GetProof() *wire.Proof {
@@ -666,7 +711,7 @@ type Entries struct {
 
 func (x *Entries) Reset() {
 	*x = Entries{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[6]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -678,7 +723,7 @@ func (x *Entries) String() string {
 func (*Entries) ProtoMessage() {}
 
 func (x *Entries) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[6]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -691,7 +736,7 @@ func (x *Entries) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Entries.ProtoReflect.Descriptor instead.
 func (*Entries) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{6}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Entries) GetEntries() [][]byte {
@@ -712,7 +757,7 @@ type Begin struct {
 
 func (x *Begin) Reset() {
 	*x = Begin{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[7]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -724,7 +769,7 @@ func (x *Begin) String() string {
 func (*Begin) ProtoMessage() {}
 
 func (x *Begin) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[7]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -737,7 +782,7 @@ func (x *Begin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Begin.ProtoReflect.Descriptor instead.
 func (*Begin) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{7}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Begin) GetRun() *RunProof {
@@ -770,7 +815,7 @@ type Unlock struct {
 
 func (x *Unlock) Reset() {
 	*x = Unlock{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -782,7 +827,7 @@ func (x *Unlock) String() string {
 func (*Unlock) ProtoMessage() {}
 
 func (x *Unlock) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -795,7 +840,7 @@ func (x *Unlock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unlock.ProtoReflect.Descriptor instead.
 func (*Unlock) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{8}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Unlock) GetCapsules() []*Capsule {
@@ -816,7 +861,7 @@ type Capsule struct {
 
 func (x *Capsule) Reset() {
 	*x = Capsule{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -828,7 +873,7 @@ func (x *Capsule) String() string {
 func (*Capsule) ProtoMessage() {}
 
 func (x *Capsule) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -841,7 +886,7 @@ func (x *Capsule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Capsule.ProtoReflect.Descriptor instead.
 func (*Capsule) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{9}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Capsule) GetEncapsulation() []byte {
@@ -868,7 +913,7 @@ type Feed struct {
 
 func (x *Feed) Reset() {
 	*x = Feed{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -880,7 +925,7 @@ func (x *Feed) String() string {
 func (*Feed) ProtoMessage() {}
 
 func (x *Feed) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -893,7 +938,7 @@ func (x *Feed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Feed.ProtoReflect.Descriptor instead.
 func (*Feed) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{10}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Feed) GetSealed() []byte {
@@ -920,7 +965,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -932,7 +977,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -945,7 +990,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{11}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Release) GetRun() *RunProof {
@@ -974,7 +1019,7 @@ type Letter struct {
 
 func (x *Letter) Reset() {
 	*x = Letter{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -986,7 +1031,7 @@ func (x *Letter) String() string {
 func (*Letter) ProtoMessage() {}
 
 func (x *Letter) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -999,7 +1044,7 @@ func (x *Letter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Letter.ProtoReflect.Descriptor instead.
 func (*Letter) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{12}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Letter) GetEncapsulation() []byte {
@@ -1037,7 +1082,7 @@ type Vault struct {
 
 func (x *Vault) Reset() {
 	*x = Vault{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1049,7 +1094,7 @@ func (x *Vault) String() string {
 func (*Vault) ProtoMessage() {}
 
 func (x *Vault) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1062,7 +1107,7 @@ func (x *Vault) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vault.ProtoReflect.Descriptor instead.
 func (*Vault) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{13}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Vault) GetVersion() uint32 {
@@ -1102,7 +1147,7 @@ type Secrets struct {
 
 func (x *Secrets) Reset() {
 	*x = Secrets{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1114,7 +1159,7 @@ func (x *Secrets) String() string {
 func (*Secrets) ProtoMessage() {}
 
 func (x *Secrets) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1127,7 +1172,7 @@ func (x *Secrets) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secrets.ProtoReflect.Descriptor instead.
 func (*Secrets) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{14}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Secrets) GetEpochs() []*Secret {
@@ -1147,7 +1192,7 @@ type Secret struct {
 
 func (x *Secret) Reset() {
 	*x = Secret{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1159,7 +1204,7 @@ func (x *Secret) String() string {
 func (*Secret) ProtoMessage() {}
 
 func (x *Secret) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1172,7 +1217,7 @@ func (x *Secret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secret.ProtoReflect.Descriptor instead.
 func (*Secret) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{15}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Secret) GetEpoch() uint32 {
@@ -1205,7 +1250,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1217,7 +1262,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1230,7 +1275,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{16}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Job) GetRun() []byte {
@@ -1284,7 +1329,7 @@ type Keys struct {
 
 func (x *Keys) Reset() {
 	*x = Keys{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1296,7 +1341,7 @@ func (x *Keys) String() string {
 func (*Keys) ProtoMessage() {}
 
 func (x *Keys) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1309,7 +1354,7 @@ func (x *Keys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Keys.ProtoReflect.Descriptor instead.
 func (*Keys) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{17}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Keys) GetKeys() []*Key {
@@ -1331,7 +1376,7 @@ type Key struct {
 
 func (x *Key) Reset() {
 	*x = Key{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1343,7 +1388,7 @@ func (x *Key) String() string {
 func (*Key) ProtoMessage() {}
 
 func (x *Key) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1356,7 +1401,7 @@ func (x *Key) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Key.ProtoReflect.Descriptor instead.
 func (*Key) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{18}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Key) GetKey() []byte {
@@ -1390,7 +1435,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1402,7 +1447,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1415,7 +1460,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{19}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Report) GetOutputHash() []byte {
@@ -1436,12 +1481,12 @@ var File_internal_enclavepb_enclave_proto protoreflect.FileDescriptor
 
 const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\n" +
-	" internal/enclavepb/enclave.proto\x12\x12glassvault.enclave\x1a\x17ledger/wire/state.proto\x1a\x14ledger/wire/tx.proto\"\xe8\x05\n" +
+	" internal/enclavepb/enclave.proto\x12\x12glassvault.enclave\x1a\x17ledger/wire/state.proto\x1a\x14ledger/wire/tx.proto\"\xf0\x05\n" +
 	"\aRequest\x121\n" +
 	"\x05start\x18\x01 \x01(\v2\x19.glassvault.enclave.StartH\x00R\x05start\x129\n" +
-	"\tchallenge\x18\x02 \x01(\v2\x19.glassvault.enclave.EmptyH\x00R\tchallenge\x128\n" +
-	"\tprovision\x18\x03 \x01(\v2\x18.glassvault.enclave.PeerH\x00R\tprovision\x124\n" +
-	"\ainstall\x18\x04 \x01(\v2\x18.glassvault.enclave.PeerH\x00R\ainstall\x122\n" +
+	"\tchallenge\x18\x02 \x01(\v2\x19.glassvault.enclave.EmptyH\x00R\tchallenge\x12=\n" +
+	"\tprovision\x18\x03 \x01(\v2\x1d.glassvault.enclave.ProvisionH\x00R\tprovision\x127\n" +
+	"\ainstall\x18\x04 \x01(\v2\x1b.glassvault.enclave.InstallH\x00R\ainstall\x122\n" +
 	"\x04open\x18\x05 \x01(\v2\x1c.glassvault.enclave.RunProofH\x00R\x04open\x125\n" +
 	"\x06replay\x18\x06 \x01(\v2\x1b.glassvault.enclave.EntriesH\x00R\x06replay\x121\n" +
 	"\x05abort\x18\a \x01(\v2\x19.glassvault.enclave.EmptyH\x00R\x05abort\x128\n" +
@@ -1473,11 +1518,13 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x04host\x18\x02 \x01(\fR\x04host\x12\x14\n" +
 	"\x05nonce\x18\x03 \x01(\fR\x05nonce\x12\x1a\n" +
 	"\bfunction\x18\x04 \x01(\fR\bfunction\x12\x16\n" +
-	"\x06sealed\x18\x05 \x01(\fR\x06sealed\"\x84\x01\n" +
-	"\x04Peer\x12.\n" +
-	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x18\n" +
-	"\aenclave\x18\x02 \x01(\fR\aenclave\x122\n" +
-	"\x06letter\x18\x03 \x01(\v2\x1a.glassvault.enclave.LetterR\x06letter\"L\n" +
+	"\x06sealed\x18\x05 \x01(\fR\x06sealed\"Y\n" +
+	"\tProvision\x12.\n" +
+	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x1c\n" +
+	"\tdecryptor\x18\x02 \x01(\fR\tdecryptor\"m\n" +
+	"\aInstall\x12.\n" +
+	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x122\n" +
+	"\x06letter\x18\x02 \x01(\v2\x1a.glassvault.enclave.LetterR\x06letter\"L\n" +
 	"\bRunProof\x12.\n" +
 	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\fR\x03run\"#\n" +
@@ -1548,63 +1595,65 @@ func file_internal_enclavepb_enclave_proto_rawDescGZIP() []byte {
 	return file_internal_enclavepb_enclave_proto_rawDescData
 }
 
-var file_internal_enclavepb_enclave_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_internal_enclavepb_enclave_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_internal_enclavepb_enclave_proto_goTypes = []any{
 	(*Request)(nil),              // 0: glassvault.enclave.Request
 	(*Response)(nil),             // 1: glassvault.enclave.Response
 	(*Empty)(nil),                // 2: glassvault.enclave.Empty
 	(*Start)(nil),                // 3: glassvault.enclave.Start
-	(*Peer)(nil),                 // 4: glassvault.enclave.Peer
-	(*RunProof)(nil),             // 5: glassvault.enclave.RunProof
-	(*Entries)(nil),              // 6: glassvault.enclave.Entries
-	(*Begin)(nil),                // 7: glassvault.enclave.Begin
-	(*Unlock)(nil),               // 8: glassvault.enclave.Unlock
-	(*Capsule)(nil),              // 9: glassvault.enclave.Capsule
-	(*Feed)(nil),                 // 10: glassvault.enclave.Feed
-	(*Release)(nil),              // 11: glassvault.enclave.Release
-	(*Letter)(nil),               // 12: glassvault.enclave.Letter
-	(*Vault)(nil),                // 13: glassvault.enclave.Vault
-	(*Secrets)(nil),              // 14: glassvault.enclave.Secrets
-	(*Secret)(nil),               // 15: glassvault.enclave.Secret
-	(*Job)(nil),                  // 16: glassvault.enclave.Job
-	(*Keys)(nil),                 // 17: glassvault.enclave.Keys
-	(*Key)(nil),                  // 18: glassvault.enclave.Key
-	(*Report)(nil),               // 19: glassvault.enclave.Report
-	(*wire.RegisterEnclave)(nil), // 20: glassvault.ledger.RegisterEnclave
-	(*wire.Proof)(nil),           // 21: glassvault.ledger.Proof
+	(*Provision)(nil),            // 4: glassvault.enclave.Provision
+	(*Install)(nil),              // 5: glassvault.enclave.Install
+	(*RunProof)(nil),             // 6: glassvault.enclave.RunProof
+	(*Entries)(nil),              // 7: glassvault.enclave.Entries
+	(*Begin)(nil),                // 8: glassvault.enclave.Begin
+	(*Unlock)(nil),               // 9: glassvault.enclave.Unlock
+	(*Capsule)(nil),              // 10: glassvault.enclave.Capsule
+	(*Feed)(nil),                 // 11: glassvault.enclave.Feed
+	(*Release)(nil),              // 12: glassvault.enclave.Release
+	(*Letter)(nil),               // 13: glassvault.enclave.Letter
+	(*Vault)(nil),                // 14: glassvault.enclave.Vault
+	(*Secrets)(nil),              // 15: glassvault.enclave.Secrets
+	(*Secret)(nil),               // 16: glassvault.enclave.Secret
+	(*Job)(nil),                  // 17: glassvault.enclave.Job
+	(*Keys)(nil),                 // 18: glassvault.enclave.Keys
+	(*Key)(nil),                  // 19: glassvault.enclave.Key
+	(*Report)(nil),               // 20: glassvault.enclave.Report
+	(*wire.RegisterEnclave)(nil), // 21: glassvault.ledger.RegisterEnclave
+	(*wire.Proof)(nil),           // 22: glassvault.ledger.Proof
 }
 var file_internal_enclavepb_enclave_proto_depIdxs = []int32{
 	3,  // 0: glassvault.enclave.Request.start:type_name -> glassvault.enclave.Start
 	2,  // 1: glassvault.enclave.Request.challenge:type_name -> glassvault.enclave.Empty
-	4,  // 2: glassvault.enclave.Request.provision:type_name -> glassvault.enclave.Peer
-	4,  // 3: glassvault.enclave.Request.install:type_name -> glassvault.enclave.Peer
-	5,  // 4: glassvault.enclave.Request.open:type_name -> glassvault.enclave.RunProof
-	6,  // 5: glassvault.enclave.Request.replay:type_name -> glassvault.enclave.Entries
+	4,  // 2: glassvault.enclave.Request.provision:type_name -> glassvault.enclave.Provision
+	5,  // 3: glassvault.enclave.Request.install:type_name -> glassvault.enclave.Install
+	6,  // 4: glassvault.enclave.Request.open:type_name -> glassvault.enclave.RunProof
+	7,  // 5: glassvault.enclave.Request.replay:type_name -> glassvault.enclave.Entries
 	2,  // 6: glassvault.enclave.Request.abort:type_name -> glassvault.enclave.Empty
-	20, // 7: glassvault.enclave.Request.pair:type_name -> glassvault.ledger.RegisterEnclave
-	7,  // 8: glassvault.enclave.Request.begin:type_name -> glassvault.enclave.Begin
-	8,  // 9: glassvault.enclave.Request.unlock:type_name -> glassvault.enclave.Unlock
-	10, // 10: glassvault.enclave.Request.feed:type_name -> glassvault.enclave.Feed
+	21, // 7: glassvault.enclave.Request.pair:type_name -> glassvault.ledger.RegisterEnclave
+	8,  // 8: glassvault.enclave.Request.begin:type_name -> glassvault.enclave.Begin
+	9,  // 9: glassvault.enclave.Request.unlock:type_name -> glassvault.enclave.Unlock
+	11, // 10: glassvault.enclave.Request.feed:type_name -> glassvault.enclave.Feed
 	2,  // 11: glassvault.enclave.Request.finish:type_name -> glassvault.enclave.Empty
-	11, // 12: glassvault.enclave.Request.release:type_name -> glassvault.enclave.Release
-	20, // 13: glassvault.enclave.Response.registration:type_name -> glassvault.ledger.RegisterEnclave
-	12, // 14: glassvault.enclave.Response.letter:type_name -> glassvault.enclave.Letter
-	21, // 15: glassvault.enclave.Peer.proof:type_name -> glassvault.ledger.Proof
-	12, // 16: glassvault.enclave.Peer.letter:type_name -> glassvault.enclave.Letter
-	21, // 17: glassvault.enclave.RunProof.proof:type_name -> glassvault.ledger.Proof
-	5,  // 18: glassvault.enclave.Begin.run:type_name -> glassvault.enclave.RunProof
-	12, // 19: glassvault.enclave.Begin.letter:type_name -> glassvault.enclave.Letter
-	9,  // 20: glassvault.enclave.Unlock.capsules:type_name -> glassvault.enclave.Capsule
-	5,  // 21: glassvault.enclave.Release.run:type_name -> glassvault.enclave.RunProof
-	14, // 22: glassvault.enclave.Vault.secrets:type_name -> glassvault.enclave.Secrets
-	20, // 23: glassvault.enclave.Vault.registration:type_name -> glassvault.ledger.RegisterEnclave
-	15, // 24: glassvault.enclave.Secrets.epochs:type_name -> glassvault.enclave.Secret
-	18, // 25: glassvault.enclave.Keys.keys:type_name -> glassvault.enclave.Key
-	26, // [26:26] is the sub-list for method output_type
-	26, // [26:26] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	12, // 12: glassvault.enclave.Request.release:type_name -> glassvault.enclave.Release
+	21, // 13: glassvault.enclave.Response.registration:type_name -> glassvault.ledger.RegisterEnclave
+	13, // 14: glassvault.enclave.Response.letter:type_name -> glassvault.enclave.Letter
+	22, // 15: glassvault.enclave.Provision.proof:type_name -> glassvault.ledger.Proof
+	22, // 16: glassvault.enclave.Install.proof:type_name -> glassvault.ledger.Proof
+	13, // 17: glassvault.enclave.Install.letter:type_name -> glassvault.enclave.Letter
+	22, // 18: glassvault.enclave.RunProof.proof:type_name -> glassvault.ledger.Proof
+	6,  // 19: glassvault.enclave.Begin.run:type_name -> glassvault.enclave.RunProof
+	13, // 20: glassvault.enclave.Begin.letter:type_name -> glassvault.enclave.Letter
+	10, // 21: glassvault.enclave.Unlock.capsules:type_name -> glassvault.enclave.Capsule
+	6,  // 22: glassvault.enclave.Release.run:type_name -> glassvault.enclave.RunProof
+	15, // 23: glassvault.enclave.Vault.secrets:type_name -> glassvault.enclave.Secrets
+	21, // 24: glassvault.enclave.Vault.registration:type_name -> glassvault.ledger.RegisterEnclave
+	16, // 25: glassvault.enclave.Secrets.epochs:type_name -> glassvault.enclave.Secret
+	19, // 26: glassvault.enclave.Keys.keys:type_name -> glassvault.enclave.Key
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_internal_enclavepb_enclave_proto_init() }
@@ -1634,7 +1683,7 @@ func file_internal_enclavepb_enclave_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_enclavepb_enclave_proto_rawDesc), len(file_internal_enclavepb_enclave_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

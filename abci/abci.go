@@ -1,0 +1,152 @@
+// Package abci adapts the ledger's rules to CometBFT: mempool, blocks and queries.
+package abci
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/cometbft/cometbft/abci/types"
+	cmttypes "github.com/cometbft/cometbft/types"
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/glassvault/glassvault/app"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/store"
+)
+
+// readCacheSize is above the mempool's default size, so that a transaction's
+// signatures are checked once on its way into a block.
+const readCacheSize = 8192
+
+// App is the ABCI application. CometBFT may call its consensus, mempool and
+// query connections at the same time, so a flood of queries cannot hold up a block.
+type App struct {
+	types.BaseApplication
+	network *ledger.Network
+	store   *store.Store
+	read    *lru.Cache[[32]byte, *ledger.Tx]
+	staged  time.Time
+
+	mu      sync.Mutex
+	mempool *app.Block // the last block's state with the waiting transactions applied
+}
+
+// New returns the application of a network over a store.
+func New(network *ledger.Network, s *store.Store) *App {
+	read, _ := lru.New[[32]byte, *ledger.Tx](readCacheSize) // fails only for a size below 1
+	return &App{network: network, store: s, read: read}
+}
+
+// Info tells CometBFT which blocks to replay after a restart.
+func (a *App) Info(context.Context, *types.RequestInfo) (*types.ResponseInfo, error) {
+	height, _, hash := a.store.Last()
+	return &types.ResponseInfo{Data: "glassvault", AppVersion: app.Version, LastBlockHeight: height, LastBlockAppHash: hash}, nil
+}
+
+// InitChain puts the network ID in the first header. The first block writes the state.
+func (a *App) InitChain(_ context.Context, req *types.RequestInitChain) (*types.ResponseInitChain, error) {
+	if req.ChainId != a.network.ChainID() {
+		return nil, fmt.Errorf("the chain is %s, and genesis gives %s", req.ChainId, a.network.ChainID())
+	}
+	return &types.ResponseInitChain{AppHash: a.network.ID.Bytes()}, nil
+}
+
+func (a *App) apply(block *app.Block, raw []byte) (app.Event, error) {
+	hash := sha256.Sum256(raw)
+	tx, ok := a.read.Get(hash)
+	if !ok {
+		var err error
+		if tx, err = a.network.ReadTx(raw); err != nil {
+			return app.Event{}, err
+		}
+		a.read.Add(hash, tx)
+	}
+	return block.Apply(tx)
+}
+
+// CheckTx admits a transaction that holds after those already waiting.
+func (a *App) CheckTx(_ context.Context, req *types.RequestCheckTx) (*types.ResponseCheckTx, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.mempool == nil {
+		height, at, _ := a.store.Last()
+		if height == 0 {
+			at = time.Unix(a.network.Genesis.Time, 0)
+		}
+		a.mempool = app.Begin(a.network, a.store, at)
+	}
+	res := new(types.ResponseCheckTx)
+	if _, err := a.apply(a.mempool, req.Tx); err != nil {
+		res.Code, res.Codespace, res.Log = refusal(err)
+	}
+	return res, a.mempool.Err()
+}
+
+func refusal(err error) (number uint32, codespace, log string) {
+	return ledger.CodeOf(err).Number(), "glassvault", err.Error()
+}
+
+// PrepareProposal proposes the waiting transactions that still hold.
+func (a *App) PrepareProposal(_ context.Context, req *types.RequestPrepareProposal) (*types.ResponsePrepareProposal, error) {
+	block := app.Begin(a.network, a.store, req.Time)
+	res, room := new(types.ResponsePrepareProposal), req.MaxTxBytes
+	for _, raw := range req.Txs {
+		size := cmttypes.ComputeProtoSizeForTxs([]cmttypes.Tx{raw})
+		if size > room || len(res.Txs) == block.MaxTxs() {
+			break
+		}
+		if _, err := a.apply(block, raw); err == nil {
+			res.Txs, room = append(res.Txs, raw), room-size
+		}
+	}
+	return res, block.Err()
+}
+
+// ProcessProposal votes against a block with any transaction that does not
+// hold. There are no fees, so nothing else would keep junk off the chain.
+func (a *App) ProcessProposal(_ context.Context, req *types.RequestProcessProposal) (*types.ResponseProcessProposal, error) {
+	block := app.Begin(a.network, a.store, req.Time)
+	valid := len(req.Txs) <= block.MaxTxs()
+	for i := 0; valid && i < len(req.Txs); i++ {
+		_, err := a.apply(block, req.Txs[i])
+		valid = err == nil
+	}
+	if !valid {
+		return &types.ResponseProcessProposal{Status: types.ResponseProcessProposal_REJECT}, block.Err()
+	}
+	return &types.ResponseProcessProposal{Status: types.ResponseProcessProposal_ACCEPT}, block.Err()
+}
+
+// FinalizeBlock carries out a decided block. It checks every transaction again,
+// since a node that catches up never sees the proposal.
+func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) (*types.ResponseFinalizeBlock, error) {
+	block := app.Begin(a.network, a.store, req.Time)
+	res := new(types.ResponseFinalizeBlock)
+	for _, raw := range req.Txs {
+		result := new(types.ExecTxResult)
+		if event, err := a.apply(block, raw); err != nil {
+			result.Code, result.Codespace, result.Log = refusal(err)
+		} else {
+			result.Events = []types.Event{{Type: event.Type, Attributes: []types.EventAttribute{{Key: "id", Value: event.Subject.String()}}}}
+		}
+		res.TxResults = append(res.TxResults, result)
+	}
+	changes, err := block.Changes()
+	if err != nil {
+		return nil, err
+	}
+	a.staged = req.Time
+	res.AppHash, err = a.store.Stage(changes)
+	return res, err
+}
+
+// Commit makes the finalized block durable.
+func (a *App) Commit(context.Context, *types.RequestCommit) (*types.ResponseCommit, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.mempool = nil
+	return new(types.ResponseCommit), a.store.Commit(a.staged)
+}

@@ -1,0 +1,132 @@
+package app
+
+// Opening, committing and aborting runs.
+
+import (
+	"cmp"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+func (b *Block) openRun(c *call, open *wire.OpenRun) error {
+	id, studyID := ledger.RunID(open), ledger.IDOf(open.Study)
+	study, err := b.liveStudy(studyID)
+	if err != nil {
+		return err
+	}
+	terms := b.terms(studyID)
+	threshold := ledger.Threshold(b.params.Limits, b.number(ledger.RecordsKey(terms.Kind)))
+	var decryptor wire.Enclave
+	b.get(ledger.EnclaveKey(ledger.IDOf(open.Decryptor)), &decryptor)
+	identity := decryptor.GetRegistration().GetIdentity()
+	switch {
+	case ledger.IDOf(terms.Analyst) != c.signer:
+		return ledger.NotAllowed.Errorf("only the analyst who proposed a study may run it")
+	case identity.GetRole() != string(tee.Decryptor) || ledger.IDOf(identity.Host) != c.signer:
+		return ledger.NotRegistered.Errorf("enclave %s is not a registered decryptor of this analyst", ledger.IDOf(open.Decryptor).Short())
+	case b.epoch() == 0:
+		return ledger.WrongEpoch.Errorf("no key manager has registered a master key yet")
+	case b.get(ledger.RunKey(id), new(wire.Run)):
+		return ledger.Exists.Errorf("this nonce has already opened run %s", id.Short())
+	case ledger.IsOpen(b.run(ledger.IDOf(study.LastRun)), b.now):
+		return ledger.RunOpen.Errorf("run %s of this study is still open", ledger.IDOf(study.LastRun).Short())
+	}
+	if err := cmp.Or(ledger.CheckRunsLeft(study, terms), ledger.CheckGrants(study.Grants, threshold)); err != nil {
+		return err
+	}
+
+	run := &wire.Run{
+		Number:    b.number(runCountKey),
+		Open:      open,
+		Pin:       &wire.Pin{Time: b.now, Board: b.head(ledger.BoardKey()), Log: b.head(ledger.StudyLogKey(studyID))},
+		Deadline:  b.now + int64(terms.RunSeconds),
+		Threshold: threshold,
+		Epoch:     b.epoch(),
+		State:     study.State,
+	}
+	study.Runs++
+	study.LastRun = id[:]
+	b.put(ledger.StudyKey(studyID), study)
+	b.put(ledger.RunKey(id), run)
+	b.putNumber(runCountKey, run.Number+1)
+	b.putNumber(queueKey(openQueue, run.Number), uint64(run.Deadline))
+	return nil
+}
+
+// commitRun need not compare the study's state with the pinned one: only a
+// commit changes it, and a study has one open run at a time.
+func (b *Block) commitRun(c *call, commit *wire.CommitRun) error {
+	id := ledger.IDOf(commit.Run)
+	run, study, err := b.closeRun(id)
+	if err != nil {
+		return err
+	}
+	studyID := ledger.IDOf(run.Open.Study)
+	if ledger.IDOf(run.Open.Decryptor) != c.signer {
+		return ledger.NotAllowed.Errorf("only the run's decryptor may commit it")
+	}
+	stateHashSize := 0
+	if b.terms(studyID).StateSize > 0 {
+		stateHashSize = len(ledger.ID{})
+		study.State = &wire.State{Hash: commit.StateHash, Run: id[:], Epoch: run.Epoch}
+	}
+	if len(commit.StateHash) != stateHashSize {
+		return ledger.WrongState.Errorf("a commit has a state hash exactly when its study keeps state")
+	}
+	run.Commit = c.Signed
+	b.put(ledger.RunKey(id), run)
+	b.put(ledger.StudyKey(studyID), study)
+	b.appendTo(ledger.StudyLogKey(studyID), &wire.Entry{Signed: c.Signed, Pin: run.Pin})
+	return nil
+}
+
+// abortRun refunds a run only on the decryptor's word that it released no key.
+// An analyst whose decryptor has died may still close the run, and so need not
+// wait for the deadline.
+func (b *Block) abortRun(c *call, abort *wire.AbortRun) error {
+	id := ledger.IDOf(abort.Run)
+	run, study, err := b.closeRun(id)
+	if err != nil {
+		return err
+	}
+	studyID := ledger.IDOf(run.Open.Study)
+	switch c.signer {
+	case ledger.IDOf(run.Open.Decryptor):
+		study.Runs--
+	case ledger.IDOf(b.terms(studyID).Analyst):
+	default:
+		return ledger.NotAllowed.Errorf("only the run's decryptor or analyst may abort it")
+	}
+	run.Aborted = true
+	b.put(ledger.RunKey(id), run)
+	b.put(ledger.StudyKey(studyID), study)
+	return nil
+}
+
+// closeRun takes a run off the queue of open ones, and returns it with its study.
+func (b *Block) closeRun(id ledger.ID) (*wire.Run, *wire.Study, error) {
+	run := b.run(id)
+	if run.Open == nil {
+		return nil, nil, ledger.NotFound.Errorf("there is no run %s", id.Short())
+	}
+	if !ledger.IsOpen(run, b.now) {
+		return nil, nil, ledger.RunClosed.Errorf("run %s is committed, aborted or past its deadline", id.Short())
+	}
+	b.remove(queueKey(openQueue, run.Number))
+	study, err := b.study(ledger.IDOf(run.Open.Study))
+	return run, study, err
+}
+
+func (b *Block) run(id ledger.ID) *wire.Run {
+	run := new(wire.Run)
+	b.get(ledger.RunKey(id), run)
+	return run
+}
+
+func (b *Block) terms(study ledger.ID) *wire.Terms {
+	terms := new(wire.Terms)
+	b.get(ledger.TermsKey(study), terms)
+	return terms
+}

@@ -1,0 +1,147 @@
+package enclave
+
+import (
+	"bytes"
+
+	pb "github.com/glassvault/glassvault/internal/enclavepb"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+// session is the decryptor's part in one run: replay the logs, pair with an
+// evaluator, unlock each record in turn, and commit.
+type session struct {
+	*decryptor
+	*ledger.Run
+	params *wire.Params
+	replay *ledger.Replay
+	// over is set by a commit, an abort or any error: a host gets no second try.
+	over bool
+
+	// Set by pairing, which releases the first keys.
+	cohort    *ledger.Cohort
+	evaluator tee.Measurement
+	channel   channel
+	unlocked  uint64
+}
+
+func (s *session) handle(req *pb.Request) (res *pb.Response, err error) {
+	paired := s.cohort != nil
+	if req.GetAbort() != nil && !paired {
+		s.over = true
+		return s.tx(&wire.Act{Kind: &wire.Act_AbortRun{AbortRun: &wire.AbortRun{Run: s.ID[:]}}}), nil
+	}
+	switch {
+	case s.over:
+		err = errOutOfTurn
+	case req.GetReplay() != nil && !paired:
+		res, err = new(pb.Response), s.add(req.GetReplay().Entries)
+	case req.GetPair() != nil && !paired:
+		res, err = s.pair(req.GetPair())
+	case req.GetUnlock() != nil && paired:
+		res, err = s.unlock(req.GetUnlock().Capsules)
+	case req.GetCommit() != nil && paired:
+		s.over = true
+		res, err = s.commit(req.GetCommit())
+	default:
+		err = errOutOfTurn
+	}
+	s.over = s.over || err != nil
+	return res, err
+}
+
+func (s *session) tx(act *wire.Act) *pb.Response {
+	return &pb.Response{Tx: s.network.NewTx(s.signer, act, nil)}
+}
+
+func (s *session) add(entries [][]byte) error {
+	for _, entry := range entries {
+		if err := s.replay.Add(entry); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *session) pair(evaluator *wire.RegisterEnclave) (*pb.Response, error) {
+	cohort, err := s.replay.Cohort()
+	if err != nil {
+		return nil, err
+	}
+	if err := cohort.Check(s.Terms, s.Threshold); err != nil {
+		return nil, err
+	}
+	measurement, err := s.network.CheckEnclave(s.params, evaluator, tee.Evaluator, s.Pin.GetTime())
+	if err != nil {
+		return nil, err
+	}
+	if id := evaluator.Identity; !bytes.Equal(id.Function, s.Terms.Function) || !bytes.Equal(id.Host, s.Terms.Analyst) {
+		return nil, ledger.BadEvidence.Errorf("the evaluator runs another function than the study's, or for another analyst")
+	}
+	job, err := s.job(cohort)
+	if err != nil {
+		return nil, err
+	}
+	letter, err := s.write(evaluator.Identity, job)
+	if err != nil {
+		return nil, err
+	}
+	s.cohort, s.evaluator, s.channel, s.replay = cohort, measurement, channel{sealer(job.ChannelKey)}, nil
+	return &pb.Response{Letter: letter}, nil
+}
+
+func (s *session) job(cohort *ledger.Cohort) (*pb.Job, error) {
+	job := &pb.Job{Run: s.ID[:], CohortSize: uint64(len(cohort.Members)), ChannelKey: random()}
+	var err error
+	if job.OutputKey, err = s.runKey("output key", s.Epoch, s.ID); err != nil {
+		return nil, err
+	}
+	if job.NewStateKey, err = s.runKey("state key", s.Epoch, s.ID); err != nil {
+		return nil, err
+	}
+	if s.State != nil && !s.Open.ResetState {
+		job.OldStateKey, err = s.runKey("state key", s.State.Epoch, ledger.IDOf(s.State.Run))
+	}
+	return job, err
+}
+
+// unlock derives the keys of the cohort's next records. The host does not say
+// which those are, so it cannot choose.
+func (s *session) unlock(capsules []*pb.Capsule) (*pb.Response, error) {
+	waiting := s.cohort.Members[s.unlocked:]
+	if len(capsules) > len(waiting) {
+		return nil, ledger.BadRecord.Errorf("the host offers more records than the cohort has")
+	}
+	keys := new(pb.Keys)
+	for i, capsule := range capsules {
+		m := waiting[i]
+		if err := s.network.CheckCapsule(m.Owner, m.Post, capsule.GetEncapsulation(), ledger.IDOf(capsule.GetCiphertextHash())); err != nil {
+			return nil, err
+		}
+		e, err := s.epoch(m.Post.Policy.Epoch)
+		if err != nil {
+			return nil, err
+		}
+		// These are the bytes that the owner signed. If they do not open, the
+		// evaluator gets no key and skips them: one person cannot block a study.
+		key, _ := s.network.RecordKey(e.master, m.Owner, m.Post.Policy, capsule.Encapsulation)
+		keys.Keys = append(keys.Keys, &pb.Key{Key: key, CiphertextHash: capsule.CiphertextHash, First: m.First})
+	}
+	sealed := s.channel.seal(keys, s.unlocked)
+	s.unlocked += uint64(len(capsules))
+	return &pb.Response{Sealed: sealed}, nil
+}
+
+// commit signs for the run once the evaluator reports that it had the whole cohort.
+func (s *session) commit(sealed []byte) (*pb.Response, error) {
+	var report pb.Report
+	size := uint64(len(s.cohort.Members))
+	if err := s.channel.open(sealed, &report, size); err != nil {
+		return nil, err
+	}
+	return s.tx(&wire.Act{Kind: &wire.Act_CommitRun{CommitRun: &wire.CommitRun{
+		Run: s.ID[:], CohortDigest: s.cohort.Digest[:], CohortSize: size,
+		OutputHash: report.OutputHash, StateHash: report.StateHash, Evaluator: s.evaluator[:],
+	}}}), nil
+}

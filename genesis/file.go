@@ -1,0 +1,73 @@
+package genesis
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/url"
+
+	"github.com/glassvault/glassvault/internal/files"
+	"github.com/glassvault/glassvault/ledger"
+)
+
+const (
+	fileVersion = 1
+	maxFile     = 16 << 20
+)
+
+// File is a network file: the genesis that a party trusts, and addresses that
+// it need not.
+type File struct {
+	Network *ledger.Network
+	// Nodes are the URLs of CometBFT RPC servers, in the order to try them.
+	Nodes      []string
+	Authority  string
+	KeyManager string
+}
+
+type fileJSON struct {
+	Version    int             `json:"version"`
+	Nodes      []string        `json:"nodes"`
+	Authority  string          `json:"authority"`
+	KeyManager string          `json:"key_manager"`
+	Genesis    json.RawMessage `json:"genesis"`
+}
+
+// ReadFile reads and checks a network file.
+func ReadFile(path string) (*File, error) {
+	data, err := files.Read(path, maxFile)
+	if err != nil {
+		return nil, ledger.BadInput.Errorf("cannot read the network file: %v", err)
+	}
+	f, err := parseFile(data)
+	if err != nil {
+		return nil, ledger.BadInput.Errorf("%s is not a network file: %v", path, err)
+	}
+	return f, nil
+}
+
+func parseFile(data []byte) (*File, error) {
+	var j fileJSON
+	if err := files.ParseJSON(data, fileVersion, &j); err != nil {
+		return nil, err
+	}
+	network, err := Unmarshal(j.Genesis)
+	if err != nil {
+		return nil, err
+	}
+	for _, address := range append([]string{j.Authority, j.KeyManager}, j.Nodes...) {
+		u, err := url.Parse(address)
+		if address != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
+			return nil, fmt.Errorf("the address %.80q is not an http or https URL", address)
+		}
+	}
+	return &File{Network: network, Nodes: j.Nodes, Authority: j.Authority, KeyManager: j.KeyManager}, nil
+}
+
+// Write saves the network file.
+func (f *File) Write(path string) error {
+	g, err := Marshal(f.Network)
+	if err != nil {
+		return err
+	}
+	return files.Write(path, files.JSON(fileJSON{fileVersion, f.Nodes, f.Authority, f.KeyManager, g}), files.Public)
+}

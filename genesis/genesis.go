@@ -1,0 +1,83 @@
+// Package genesis writes and reads the founding document, and the network file
+// that carries it to every party.
+package genesis
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/cometbft/cometbft/types"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+const maxBlockBytes = 16 << 20
+
+// New starts a simulated network's genesis with the default limits. It still
+// needs members, an authority and analysts.
+func New(name string, at time.Time) *wire.Genesis {
+	attestation := &wire.Attestation{Backend: tee.SimulatedBackend}
+	for _, role := range tee.Roles() {
+		m := tee.Simulated(role).Measurement()
+		attestation.Measurements = append(attestation.Measurements, &wire.Measurement{Role: string(role), Value: m[:]})
+	}
+	return &wire.Genesis{
+		Version: ledger.GenesisVersion, Name: name, Time: at.Unix(),
+		Params: &wire.Params{Attestation: attestation, Limits: DefaultLimits()},
+	}
+}
+
+// DefaultLimits returns the limits that New sets.
+func DefaultLimits() *wire.Limits {
+	return &wire.Limits{
+		MinThreshold:        5,
+		ThresholdPpm:        500_000,
+		MinNew:              3,
+		MaxRecordDays:       90,
+		MaxStudyDays:        730,
+		MaxRunSeconds:       6 * 60 * 60,
+		MaxGrants:           256,
+		MaxRecords:          32,
+		UserActsPerHour:     120,
+		OperatorActsPerHour: 1200,
+		MaxBlockTxs:         5000,
+	}
+}
+
+// Marshal writes a network's genesis as JSON. The ID hashes the binary form, so
+// laying the JSON out differently does not change it.
+func Marshal(n *ledger.Network) (json.RawMessage, error) {
+	return protojson.MarshalOptions{UseProtoNames: true}.Marshal(n.Genesis)
+}
+
+// Unmarshal reads and checks what Marshal wrote.
+func Unmarshal(data []byte) (*ledger.Network, error) {
+	g := new(wire.Genesis)
+	if err := protojson.Unmarshal(data, g); err != nil {
+		return nil, ledger.BadInput.Errorf("genesis is not valid: %v", err)
+	}
+	return ledger.NewNetwork(g)
+}
+
+// Comet derives CometBFT's genesis, with ours as its app state.
+func Comet(n *ledger.Network, appVersion uint64) (*types.GenesisDoc, error) {
+	state, err := Marshal(n)
+	if err != nil {
+		return nil, err
+	}
+	doc := &types.GenesisDoc{
+		GenesisTime:     time.Unix(n.Genesis.Time, 0).UTC(),
+		ChainID:         n.ChainID(),
+		ConsensusParams: types.DefaultConsensusParams(),
+		AppState:        state,
+	}
+	doc.ConsensusParams.Block.MaxBytes = maxBlockBytes
+	doc.ConsensusParams.Version.App = appVersion
+	for _, v := range n.Validators().Validators {
+		doc.Validators = append(doc.Validators, types.GenesisValidator{PubKey: v.PubKey, Power: v.VotingPower})
+	}
+	return doc, doc.ValidateAndComplete()
+}
