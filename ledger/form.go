@@ -71,15 +71,18 @@ func checkPolicy(p *wire.Policy) error {
 	if p.Scope != wire.Scope_SCOPE_OWN && p.Scope != wire.Scope_SCOPE_CROWD {
 		return Malformed.Errorf("scope %d is unknown", int32(p.Scope))
 	}
-	return checkName("the kind", p.Kind)
+	return CheckKind(p.Kind)
 }
+
+// CheckKind checks the name of a kind of record.
+func CheckKind(kind string) error { return checkName("the kind", kind) }
 
 // CheckTerms checks what can be known of a study's terms without the ledger.
 func CheckTerms(t *wire.Terms) error {
 	n := t.GetNotice()
 	if err := cmp.Or(
 		checkIDs(t.GetAnalyst(), t.GetFunction()),
-		checkName("the kind", t.GetKind()),
+		CheckKind(t.GetKind()),
 		checkParams(t.GetParams()),
 		checkText("the title", n.GetTitle(), 1, maxName),
 		checkText("the purpose", n.GetPurpose(), 1, maxPurpose),

@@ -19,6 +19,10 @@ func JSON(v any) []byte {
 	return append(data, '\n')
 }
 
+// ErrOtherFormat marks ParseJSON's errors for what is not this format at all,
+// as opposed to a damaged copy of it.
+var ErrOtherFormat = errors.New("it is in another format")
+
 // ParseJSON reads one JSON object into v, provided that its "version" field has
 // the given value and v has a place for every field. It follows a byte-order
 // mark, which editors and shells on Windows add.
@@ -29,13 +33,13 @@ func ParseJSON(data []byte, version int, v any) error {
 	}
 	var head struct{ Version *int }
 	if err := json.Unmarshal(data, &head); err != nil {
-		return fmt.Errorf("it is not a JSON object of the right kind: %w", err)
+		return fmt.Errorf("%w: %w", ErrOtherFormat, err)
 	}
 	if head.Version == nil {
-		return errors.New(`it has no "version" field`)
+		return fmt.Errorf(`%w: it has no "version" field`, ErrOtherFormat)
 	}
 	if *head.Version != version {
-		return fmt.Errorf("it has format version %d, and this release reads version %d", *head.Version, version)
+		return fmt.Errorf("%w: it has version %d, and this release reads version %d", ErrOtherFormat, *head.Version, version)
 	}
 	dec := json.NewDecoder(bytes.NewReader(data))
 	dec.DisallowUnknownFields()

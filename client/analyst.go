@@ -1,0 +1,138 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/glassvault/glassvault/analytics"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// Analyst proposes studies and runs them.
+type Analyst struct {
+	party
+	launch Launcher
+}
+
+// Analyst opens a home that Init made with AnalystRole. Its enclaves come from launch.
+func (c *Client) Analyst(home string, launch Launcher) (*Analyst, error) {
+	p, err := c.party(home, AnalystRole)
+	if err != nil {
+		return nil, err
+	}
+	return &Analyst{p, launch}, nil
+}
+
+// Defaults of a Proposal. The network's limits apply where they are lower.
+const (
+	DefaultMaxRuns     = 30
+	DefaultLifetime    = 90 * day
+	DefaultRunDeadline = time.Hour
+)
+
+const day = 24 * time.Hour
+
+// Proposal is a study that an analyst wants. Function, Title and Purpose are
+// required.
+type Proposal struct {
+	Notice
+	Function analytics.Function
+	Params   map[string]string
+	// Kind defaults to the function's own.
+	Kind    string
+	MaxRuns uint32
+	// MinNew is how many people each run needs who were in no earlier one. It
+	// defaults to the least that the network allows.
+	MinNew uint32
+	// Lifetime, if it is several whole days, counts from midnight UTC, so that
+	// proposing the same again that day gives the same study.
+	Lifetime    time.Duration
+	RunDeadline time.Duration
+}
+
+// Builtin returns the built-in function with this name.
+func Builtin(name string) (analytics.Function, error) {
+	var names []string
+	for _, f := range analytics.Builtins() {
+		if f.Name == name {
+			return f, nil
+		}
+		names = append(names, f.Name)
+	}
+	return analytics.Function{}, ledger.BadInput.Errorf("there is no function %q; the built-in ones are %v", name, names)
+}
+
+// asAnalyst is do for an analyst who must have been admitted.
+func (a *Analyst) asAnalyst(ctx context.Context, work func(*ledger.View, *wire.Account) error) error {
+	return a.do(ctx, func(view *ledger.View) error {
+		account, err := a.account(view)
+		if err != nil {
+			return err
+		}
+		if account.Role != wire.Role_ROLE_ANALYST {
+			return ledger.NotRegistered.Errorf("the network has not admitted analyst %s; its genesis must name that key", a.ID())
+		}
+		return work(view, account)
+	})
+}
+
+// Propose publishes a study.
+func (a *Analyst) Propose(ctx context.Context, p Proposal) (study *Study, err error) {
+	err = a.asAnalyst(ctx, func(view *ledger.View, account *wire.Account) error {
+		p.Controller = cmp.Or(p.Controller, account.Name)
+		terms, err := p.terms(view, a.ID())
+		if err != nil {
+			return err
+		}
+		id := a.client.network.StudyID(terms)
+		exists, err := view.Get(ledger.StudyKey(id), new(wire.Study))
+		if err == nil && !exists {
+			view, err = a.act(ctx, view, &wire.Act{Kind: &wire.Act_Propose{Propose: terms}}, nil)
+		}
+		if err == nil {
+			study, err = readStudy(view, id)
+		}
+		return err
+	})
+	return study, err
+}
+
+func (p Proposal) terms(view *ledger.View, analyst ledger.ID) (*wire.Terms, error) {
+	if p.Function.Plan == nil || p.Lifetime < 0 || p.RunDeadline < 0 {
+		return nil, ledger.BadInput.Errorf("a proposal needs a function, and durations that are not negative")
+	}
+	plan, err := p.Function.Plan(p.Params)
+	if err != nil {
+		return nil, ledger.BadInput.Errorf("%v", err)
+	}
+	params, err := view.Params()
+	if err != nil {
+		return nil, err
+	}
+	limits, hash := params.Limits, p.Function.Hash()
+	lifetime := cmp.Or(p.Lifetime, min(DefaultLifetime, time.Duration(limits.GetMaxStudyDays())*day))
+	expires := time.Now().Add(lifetime)
+	if lifetime%day == 0 && lifetime > day {
+		expires = startOf(view, day).Add(lifetime)
+	}
+	deadline := cmp.Or(p.RunDeadline, min(DefaultRunDeadline, time.Duration(limits.GetMaxRunSeconds())*time.Second))
+	terms := &wire.Terms{
+		Analyst: analyst[:], Function: hash[:], Kind: cmp.Or(p.Kind, p.Function.Kind),
+		OutputSize: uint32(plan.OutputSize), StateSize: uint32(plan.StateSize),
+		MaxRuns: cmp.Or(p.MaxRuns, DefaultMaxRuns), MinNew: cmp.Or(p.MinNew, limits.GetMinNew()),
+		RunSeconds: uint32(min(deadline/time.Second, math.MaxUint32)), Expires: expires.Unix(),
+		Notice: &wire.Notice{
+			Title: p.Title, Purpose: p.Purpose, Controller: p.Controller,
+			Contact: p.Contact, Jurisdiction: p.Jurisdiction, Retention: p.Retention,
+		},
+	}
+	for _, name := range slices.Sorted(maps.Keys(plan.Params)) {
+		terms.Params = append(terms.Params, &wire.Param{Name: name, Value: plan.Params[name]})
+	}
+	return terms, ledger.CheckTerms(terms)
+}

@@ -1,0 +1,93 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+
+	"github.com/glassvault/glassvault/internal/files"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// party is anyone with a home and a key.
+type party struct {
+	client *Client
+	home   string
+	seed   []byte
+	signer ledger.Signer
+}
+
+func (c *Client) party(home string, role Role) (party, error) {
+	key, err := readKey(home, role)
+	if err == nil {
+		err = checkNetwork(home, c.network)
+	}
+	return party{client: c, home: home, seed: key.Seed, signer: key.signer()}, err
+}
+
+// ID is the party's account.
+func (p *party) ID() ledger.ID { return p.signer.ID() }
+
+type seenJSON struct {
+	Version int   `json:"version"`
+	Height  int64 `json:"height"`
+}
+
+// do runs work on the present state, alone in the home, so that two commands do
+// not race for a sequence number. The home remembers the highest height seen.
+func (p *party) do(ctx context.Context, work func(*ledger.View) error) error {
+	unlock, err := files.Lock(ctx, filepath.Join(p.home, "lock"))
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	path, seen := filepath.Join(p.home, "seen.json"), seenJSON{}
+	if _, err := readJSON(path, &seen); err != nil {
+		return err
+	}
+	p.client.remember(seen.Height)
+	view, err := p.client.View(ctx)
+	if err != nil {
+		return err
+	}
+	err = work(view)
+	if height := p.client.remember(0); height > seen.Height {
+		err = errors.Join(err, files.Write(path, files.JSON(seenJSON{homeVersion, height}), files.Private))
+	}
+	return err
+}
+
+// account returns the party's account, which is empty if it has none.
+func (p *party) account(view *ledger.View) (*wire.Account, error) {
+	account := new(wire.Account)
+	_, err := view.Get(ledger.AccountKey(p.ID()), account)
+	return account, err
+}
+
+// act signs an act with the account's next sequence number, and returns a state
+// in which it has been carried out.
+func (p *party) act(ctx context.Context, view *ledger.View, act *wire.Act, body []byte) (*ledger.View, error) {
+	account, err := p.account(view)
+	if err != nil {
+		return nil, err
+	}
+	// A transaction of an interrupted command may take the number first.
+	for range 5 {
+		act.Sequence = account.Sequence + 1
+		signed := p.client.network.SignAct(p.signer, act)
+		view, err = p.client.submit(ctx, ledger.Encode(&wire.Tx{Signed: signed, Body: body}), func(v *ledger.View) (_ bool, err error) {
+			account, err = p.account(v)
+			return account.Sequence >= act.Sequence, err
+		})
+		if err != nil || ledger.IDOf(account.LastAct) == ledger.ActID(signed) {
+			return view, err
+		}
+	}
+	return nil, ledger.BadSequence.Errorf("something else keeps signing with this key; stop it and try again")
+}
+
+// registerEnclave returns a state in which the enclave is registered.
+func (p *party) registerEnclave(ctx context.Context, view *ledger.View, e *wire.RegisterEnclave) (*ledger.View, error) {
+	return p.act(ctx, view, &wire.Act{Kind: &wire.Act_RegisterEnclave{RegisterEnclave: e}}, nil)
+}

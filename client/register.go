@@ -1,0 +1,83 @@
+package client
+
+import (
+	"context"
+	"crypto/sha3"
+	"path/filepath"
+
+	"github.com/cloudflare/circl/blindsign/blindrsa"
+
+	"github.com/glassvault/glassvault/internal/api"
+	"github.com/glassvault/glassvault/internal/files"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+type credentialJSON struct {
+	Version    int       `json:"version"`
+	Authority  ledger.ID `json:"authority"`
+	Credential []byte    `json:"credential"`
+}
+
+// Register redeems a health worker's one-time code for a blind signature on the
+// user's key, and opens their account with it. An account that is registered,
+// or has its signature already, does not spend the code.
+func (u *User) Register(ctx context.Context, code string) error {
+	return u.do(ctx, func(view *ledger.View) error {
+		account, err := u.account(view)
+		if err != nil || account.Role == wire.Role_ROLE_USER {
+			return err
+		}
+		path, c := filepath.Join(u.home, "credential.json"), credentialJSON{}
+		found, err := readJSON(path, &c)
+		if err == nil && !found {
+			if c, err = u.redeem(ctx, code); err == nil {
+				err = files.Write(path, files.JSON(c), files.Private)
+			}
+		}
+		if err != nil {
+			return err
+		}
+		register := &wire.Register{Authority: c.Authority.Bytes(), Credential: c.Credential}
+		_, err = u.act(ctx, view, &wire.Act{Kind: &wire.Act_Register{Register: register}}, nil)
+		return err
+	})
+}
+
+// redeem finds which of genesis's authorities the service is. It says so before
+// it spends the code.
+func (u *User) redeem(ctx context.Context, code string) (c credentialJSON, err error) {
+	for _, a := range u.client.network.Genesis.Authorities {
+		c = credentialJSON{Version: homeVersion, Authority: ledger.AuthorityID(a.Key)}
+		if c.Credential, err = u.blindSign(ctx, code, c.Authority); ledger.CodeOf(err) != ledger.WrongNetwork {
+			break
+		}
+	}
+	return c, err
+}
+
+func (u *User) blindSign(ctx context.Context, code string, authority ledger.ID) ([]byte, error) {
+	network := u.client.network
+	scheme, err := blindrsa.NewClient(ledger.CredentialScheme, network.Authority(authority))
+	if err != nil {
+		return nil, err
+	}
+	// The blinding comes from the saved seed, so after a crash we send the same
+	// request, which the authority answers again.
+	blinding := sha3.NewSHAKE256()
+	_, _ = blinding.Write(ledger.Hash("blinding", u.seed, network.ID[:], authority[:]).Bytes()) // never fails
+	blinded, state, err := scheme.Blind(blinding, network.CredentialMessage(u.ID()))
+	if err != nil {
+		return nil, err
+	}
+	answer, err := api.Post(ctx, "health authority", u.client.file.Authority, api.RedeemPath,
+		api.Redeem{Code: code, Authority: authority, Blinded: blinded})
+	if err != nil {
+		return nil, err
+	}
+	credential, err := scheme.Finalize(state, answer.BlindSignature)
+	if err != nil {
+		return nil, ledger.BadCredential.Errorf("the authority's answer is not a valid signature; try again with the same code")
+	}
+	return credential, nil
+}

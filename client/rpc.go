@@ -1,0 +1,140 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	rpcclient "github.com/cometbft/cometbft/rpc/client"
+	rpchttp "github.com/cometbft/cometbft/rpc/client/http"
+	"github.com/cometbft/cometbft/types"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/glassvault/glassvault/internal/api"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+const (
+	rpcTimeout = 10 * time.Second
+	maxAnswer  = 8 << 20
+	// CometBFT lists validators 100 at a time.
+	validatorPages = 2
+)
+
+// rpcNode speaks CometBFT's RPC to one node, and verifies nothing.
+type rpcNode struct {
+	address    string
+	rpc        *rpchttp.HTTP
+	validators *types.ValidatorSet // the last set fetched, under Client.mu
+}
+
+func newRPCNode(address string) (*rpcNode, error) {
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 128, IdleConnTimeout: 5 * time.Second}
+	client := &http.Client{Timeout: rpcTimeout, Transport: bounded{transport}, CheckRedirect: api.NoRedirects}
+	rpc, err := rpchttp.NewWithClient(address, "/websocket", client)
+	return &rpcNode{address: address, rpc: rpc}, err
+}
+
+// bounded stops a node from filling our memory.
+type bounded struct{ http.RoundTripper }
+
+func (b bounded) RoundTrip(req *http.Request) (*http.Response, error) {
+	res, err := b.RoundTripper.RoundTrip(req)
+	if err == nil {
+		res.Body = http.MaxBytesReader(nil, res.Body, maxAnswer)
+	}
+	return res, err
+}
+
+// survive turns a panic in CometBFT's types, which expect a node to fill in
+// every field, into that node's failure.
+func survive(err *error) {
+	if r := recover(); r != nil {
+		*err = fmt.Errorf("the answer is damaged: %v", r)
+	}
+}
+
+func (n *rpcNode) latestBlock(ctx context.Context) (encoded []byte, err error) {
+	defer survive(&err)
+	commit, err := n.rpc.Commit(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	if commit.Header == nil {
+		return nil, errBehind
+	}
+	if n.validators == nil || !bytes.Equal(n.validators.Hash(), commit.ValidatorsHash) {
+		if n.validators, err = n.fetchValidators(ctx, commit.Height); err != nil {
+			return nil, err
+		}
+	}
+	block, err := (&types.LightBlock{SignedHeader: &commit.SignedHeader, ValidatorSet: n.validators}).ToProto()
+	if err != nil {
+		return nil, err
+	}
+	return block.Marshal()
+}
+
+func (n *rpcNode) fetchValidators(ctx context.Context, height int64) (*types.ValidatorSet, error) {
+	var all []*types.Validator
+	for page := 1; page <= validatorPages; page++ {
+		res, err := n.rpc.Validators(ctx, &height, &page, new(100))
+		if err != nil {
+			return nil, err
+		}
+		if all = append(all, res.Validators...); len(all) >= res.Total {
+			break
+		}
+	}
+	return types.ValidatorSetFromExistingValidators(all)
+}
+
+func (n *rpcNode) fact(ctx context.Context, height int64, key []byte) (fact *wire.Fact, err error) {
+	defer survive(&err)
+	res, err := n.rpc.ABCIQueryWithOptions(ctx, ledger.KeyPath, key, rpcclient.ABCIQueryOptions{Height: height, Prove: true})
+	if err != nil {
+		return nil, err
+	}
+	ops := res.Response.ProofOps.GetOps()
+	if res.Response.Code != 0 || len(ops) != 1 {
+		return nil, fmt.Errorf("no proof: %.300s", res.Response.Log)
+	}
+	return &wire.Fact{Key: key, Value: res.Response.Value, Proof: ops[0].Data}, nil
+}
+
+// page returns from 1 to most items.
+func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, most uint64) (items [][]byte, err error) {
+	defer survive(&err)
+	res, err := n.rpc.ABCIQuery(ctx, path, ledger.Encode(query))
+	if err != nil {
+		return nil, err
+	}
+	if res.Response.Code != 0 {
+		return nil, fmt.Errorf("%.300s", res.Response.Log)
+	}
+	var page wire.Page
+	if err := ledger.Decode(res.Response.Value, &page); err != nil || len(page.Items) == 0 || uint64(len(page.Items)) > most {
+		return nil, lie{errors.New("the page is not what was asked for")}
+	}
+	return page.Items, nil
+}
+
+// broadcast returns a *ledger.Error if the node refuses the transaction.
+func (n *rpcNode) broadcast(ctx context.Context, tx []byte) (err error) {
+	defer survive(&err)
+	res, err := n.rpc.BroadcastTxSync(ctx, tx)
+	switch {
+	case err != nil && strings.Contains(err.Error(), "tx already exists in cache"):
+		return nil
+	case err != nil:
+		return err
+	case res.Code != 0:
+		return ledger.CodeNumbered(res.Code).Errorf("%.500s", res.Log)
+	}
+	return nil
+}

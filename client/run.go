@@ -1,0 +1,276 @@
+package client
+
+// The analyst's side of a run, as far as the sealed output.
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/glassvault/glassvault/internal/api"
+	pb "github.com/glassvault/glassvault/internal/enclavepb"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+const (
+	// entriesPerCall keeps a message to the decryptor at a few MiB.
+	entriesPerCall = 2048
+	abortPatience  = 10 * time.Second
+)
+
+// RunOptions change how a run starts.
+type RunOptions struct {
+	// ResetState starts from no state, and says so on the ledger. It is for an
+	// analyst who has lost a study's state.
+	ResetState bool
+}
+
+// Run evaluates a study over everyone who has agreed to it.
+//
+// A run that the rules would refuse is not opened, and costs nothing. If an
+// earlier call was interrupted, Run finishes that run if its output was stored,
+// and otherwise closes it and starts anew.
+func (a *Analyst) Run(ctx context.Context, id ledger.ID, o RunOptions) (result *Result, err error) {
+	err = a.asAnalyst(ctx, func(view *ledger.View, _ *wire.Account) error {
+		study, err := readStudy(view, id)
+		if err != nil {
+			return err
+		}
+		if study.Analyst != a.ID() {
+			return ledger.NotAllowed.Errorf("only the analyst who proposed study %s may run it", id.Short())
+		}
+		if result, err = a.resume(ctx, view, ledger.IDOf(study.state.LastRun)); result != nil || err != nil {
+			return err
+		}
+		r := &runner{Analyst: a, options: o, studyLog: newStudyLog(id), board: newBoard()}
+		if err := r.check(ctx, id); err != nil {
+			return err
+		}
+		result, err = r.run(ctx)
+		return err
+	})
+	return result, err
+}
+
+// runner is one run in progress.
+type runner struct {
+	*Analyst
+	options              RunOptions
+	study                *Study
+	studyLog, board      *log
+	state                []byte
+	decryptor, evaluator *hosted
+}
+
+// check works out what the ledger and the decryptor will say.
+func (r *runner) check(ctx context.Context, id ledger.ID) error {
+	r.client.report("Checking consent", 0, 0)
+	view, err := r.client.View(ctx)
+	if err != nil {
+		return err
+	}
+	if r.study, err = readStudy(view, id); err != nil {
+		return err
+	}
+	s, now := r.study, view.Time.Unix()
+	if err := cmp.Or(ledger.CheckLive(s.state, now), ledger.CheckRunsLeft(s.state, s.terms), ledger.CheckGrants(s.Grants, s.Threshold)); err != nil {
+		return err
+	}
+	if state := s.state.State; state != nil && !r.options.ResetState {
+		stored, err := r.stored(ledger.IDOf(state.Run))
+		if err != nil || stored == nil || ledger.StateHash(stored.State) != ledger.IDOf(state.Hash) {
+			return ledger.WrongState.Errorf("the study's state in %s is missing or damaged; restore it, or reset the state", r.runPath(ledger.IDOf(state.Run)))
+		}
+		r.state = stored.State
+	}
+	for _, l := range []*log{r.studyLog, r.board} {
+		if err := r.client.sync(ctx, view, l); err != nil {
+			return err
+		}
+	}
+	cohort, err := r.client.cohort(s.terms, now, r.studyLog, r.board, nil)
+	if err != nil {
+		return err
+	}
+	return cohort.Check(s.terms, s.Threshold)
+}
+
+func (r *runner) run(ctx context.Context) (_ *Result, err error) {
+	if r.decryptor, err = r.startDecryptor(ctx); err != nil {
+		return nil, err
+	}
+	defer r.decryptor.close()
+	if r.evaluator, err = r.host(ctx, r.launch, tee.Evaluator, &pb.Start{Function: r.study.terms.Function}); err != nil {
+		return nil, err
+	}
+	defer r.evaluator.close()
+
+	r.client.report("Opening the run", 0, 0)
+	nonce, err := r.decryptor.challenge(ctx)
+	if err != nil {
+		return nil, err
+	}
+	view, err := r.client.View(ctx)
+	if err != nil {
+		return nil, err
+	}
+	open := &wire.OpenRun{Study: r.study.ID[:], Decryptor: r.decryptor.id().Bytes(), Nonce: nonce, ResetState: r.options.ResetState}
+	if view, err = r.act(ctx, view, &wire.Act{Kind: &wire.Act_OpenRun{OpenRun: open}}, nil); err != nil {
+		return nil, err
+	}
+	id := ledger.RunID(open)
+	stored, err := r.evaluate(ctx, view, id)
+	if err == nil {
+		err = r.store(id, stored)
+	}
+	if err != nil {
+		return nil, errors.Join(err, r.abort(ctx, id))
+	}
+	if view, err = r.commit(ctx, id, stored); err != nil {
+		return nil, err
+	}
+	return r.release(ctx, r.decryptor, view, id, stored)
+}
+
+// startDecryptor starts a decryptor, registers it with the key manager's
+// challenge, and brings it the master secrets.
+func (a *Analyst) startDecryptor(ctx context.Context) (*hosted, error) {
+	a.client.report("Attesting the decryptor", 0, 0)
+	challenge, err := api.Post(ctx, "key manager", a.client.file.KeyManager, api.ChallengePath, struct{}{})
+	if err != nil {
+		return nil, err
+	}
+	d, err := a.host(ctx, a.launch, tee.Decryptor, &pb.Start{Nonce: challenge.Nonce})
+	if err != nil {
+		return nil, err
+	}
+	if err := a.provision(ctx, d); err != nil {
+		d.close()
+		return nil, err
+	}
+	return d, nil
+}
+
+func (a *Analyst) provision(ctx context.Context, d *hosted) error {
+	view, err := a.client.View(ctx)
+	if err != nil {
+		return err
+	}
+	if view, err = a.registerEnclave(ctx, view, d.registration); err != nil {
+		return err
+	}
+	// Reading both enclaves puts them in the view's proof.
+	if _, err := view.Enclave(d.id(), tee.Decryptor); err != nil {
+		return err
+	}
+	if _, err := view.KeyManager(); err != nil {
+		return err
+	}
+	answer, err := api.Post(ctx, "key manager", a.client.file.KeyManager, api.ProvisionPath,
+		api.Provision{Decryptor: d.id(), Proof: ledger.Encode(view.Proof())})
+	if err != nil {
+		return err
+	}
+	install := &pb.Install{Proof: view.Proof(), Letter: new(pb.Letter)}
+	if err := ledger.Decode(answer.Letter, install.Letter); err != nil {
+		return err
+	}
+	_, err = d.call(ctx, &pb.Request{Kind: &pb.Request_Install{Install: install}})
+	return err
+}
+
+func (r *runner) evaluate(ctx context.Context, view *ledger.View, id ledger.ID) (*storedRun, error) {
+	run, err := view.Run(id)
+	if err != nil {
+		return nil, err
+	}
+	proof := &pb.RunProof{Proof: view.Proof(), Run: id[:]}
+	if _, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Open{Open: proof}}); err != nil {
+		return nil, err
+	}
+	cohort, err := r.replay(ctx, run.Pin)
+	if err != nil {
+		return nil, err
+	}
+	paired, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Pair{Pair: r.evaluator.registration}})
+	if err != nil {
+		return nil, err
+	}
+	begin := &pb.Begin{Run: proof, Letter: paired.Letter, State: r.state}
+	if _, err := r.evaluator.call(ctx, &pb.Request{Kind: &pb.Request_Begin{Begin: begin}}); err != nil {
+		return nil, err
+	}
+	for done, total := 0, len(cohort.Members); done < total; {
+		n, err := r.feed(ctx, cohort.Members[done:])
+		if err != nil {
+			return nil, err
+		}
+		done += n
+		r.client.report("Evaluating records", done, total)
+	}
+	finished, err := r.evaluator.call(ctx, &pb.Request{Kind: &pb.Request_Finish{Finish: new(pb.Empty)}})
+	if err != nil {
+		return nil, err
+	}
+	commit, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Commit{Commit: finished.Sealed}})
+	return &storedRun{Version: homeVersion, Commit: commit.GetTx(), Output: finished.Output, State: finished.State}, err
+}
+
+// replay brings the decryptor the pinned logs, and returns the cohort in them.
+func (r *runner) replay(ctx context.Context, pin *wire.Pin) (*ledger.Cohort, error) {
+	if err := r.client.extend(ctx, r.studyLog, pin.GetLog()); err != nil {
+		return nil, err
+	}
+	if err := r.client.extend(ctx, r.board, pin.GetBoard()); err != nil {
+		return nil, err
+	}
+	all, done := slices.Concat(r.studyLog.entries, r.board.entries), 0
+	for entries := range slices.Chunk(all, entriesPerCall) {
+		if _, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Replay{Replay: &pb.Entries{Entries: entries}}}); err != nil {
+			return nil, err
+		}
+		done += len(entries)
+		r.client.report("Verifying shares and credentials", done, len(all))
+	}
+	return r.client.cohort(r.study.terms, pin.GetTime(), r.studyLog, r.board, nil)
+}
+
+// feed takes the first of the members through both enclaves, and returns how many.
+func (r *runner) feed(ctx context.Context, members []ledger.Member) (int, error) {
+	bodies, err := r.client.bodies(ctx, members)
+	if err != nil {
+		return 0, err
+	}
+	unlock, feed := new(pb.Unlock), new(pb.Feed)
+	for _, body := range bodies {
+		encapsulation, ciphertext := ledger.SplitBody(body)
+		unlock.Capsules = append(unlock.Capsules, &pb.Capsule{Encapsulation: encapsulation, CiphertextHash: ledger.CiphertextHash(ciphertext).Bytes()})
+		feed.Ciphertexts = append(feed.Ciphertexts, ciphertext)
+	}
+	keys, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Unlock{Unlock: unlock}})
+	if err != nil {
+		return 0, err
+	}
+	feed.Sealed = keys.Sealed
+	_, err = r.evaluator.call(ctx, &pb.Request{Kind: &pb.Request_Feed{Feed: feed}})
+	return len(bodies), err
+}
+
+// abort closes a run that has failed, even after an interrupt. The decryptor's
+// signature gets the run refunded, if it will give one.
+func (r *runner) abort(ctx context.Context, id ledger.ID) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortPatience)
+	defer cancel()
+	tx := r.abandonTx(id)
+	if res, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Abort{Abort: new(pb.Empty)}}); err == nil {
+		tx = res.Tx
+	}
+	if _, err := r.closeRun(ctx, id, tx); err != nil {
+		return errors.New("the run is still open; the next run of the study will close it")
+	}
+	return nil
+}

@@ -1,0 +1,106 @@
+package client
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// Status is what the ledger holds of one person.
+type Status struct {
+	Account    ledger.ID `json:"account"`
+	Registered bool      `json:"registered"`
+	// Records are the live ones.
+	Records  []Record  `json:"records"`
+	Consents []Consent `json:"consents"`
+	// Runs are the committed runs that used one of the person's records.
+	Runs []Use `json:"runs"`
+}
+
+// Consent is where a person stands with a study that has not expired.
+type Consent struct {
+	Study ledger.ID `json:"study"`
+	Title string    `json:"title"`
+	// State is "granted" or "withdrawn".
+	State string `json:"state"`
+}
+
+// Use is a run that used a person's record.
+type Use struct {
+	Run    ledger.ID `json:"run"`
+	Study  ledger.ID `json:"study"`
+	Title  string    `json:"title"`
+	Time   time.Time `json:"time"`
+	Record ledger.ID `json:"record"`
+	Cohort int       `json:"cohort"`
+}
+
+// Status works out the user's standing. It recomputes each run's cohort from
+// the logs, and takes no one's word for who was in it.
+func (u *User) Status(ctx context.Context) (*Status, error) {
+	s := &Status{Account: u.ID(), Records: []Record{}, Consents: []Consent{}, Runs: []Use{}}
+	err := u.do(ctx, func(view *ledger.View) error {
+		account, err := u.account(view)
+		if s.Registered = account.Role == wire.Role_ROLE_USER; err != nil || !s.Registered {
+			return err
+		}
+		for _, r := range account.Records {
+			if view.Time.Unix() < r.Policy.GetExpires() {
+				s.Records = append(s.Records, recordOf(r))
+			}
+		}
+		studies, err := u.client.studies(ctx, view)
+		if err != nil {
+			return err
+		}
+		board := newBoard()
+		for _, study := range studies {
+			if err := s.addConsent(view, account, study); err != nil {
+				return err
+			}
+			if err := s.addRuns(ctx, u.client, view, study, board); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Status) addConsent(view *ledger.View, account *wire.Account, study *Study) error {
+	if study.Expired {
+		return nil
+	}
+	withdrawn, err := view.Get(ledger.RefusalKey(s.Account, study.ID), new(wire.Number))
+	if withdrawn {
+		s.Consents = append(s.Consents, Consent{study.ID, study.Title, "withdrawn"})
+	} else if findGrant(account, study.ID) != nil {
+		s.Consents = append(s.Consents, Consent{study.ID, study.Title, "granted"})
+	}
+	return err
+}
+
+func (s *Status) addRuns(ctx context.Context, c *Client, view *ledger.View, study *Study, board *log) error {
+	if study.Runs == 0 {
+		return nil
+	}
+	studyLog := newStudyLog(study.ID)
+	for _, l := range []*log{studyLog, board} {
+		if err := c.sync(ctx, view, l); err != nil {
+			return err
+		}
+	}
+	_, err := c.cohort(study.terms, view.Time.Unix(), studyLog, board, func(run ledger.ID, pin *wire.Pin, cohort *ledger.Cohort) {
+		if i := slices.IndexFunc(cohort.Members, func(m ledger.Member) bool { return m.Owner == s.Account }); i >= 0 {
+			record := ledger.IDOf(cohort.Members[i].Post.Handle)
+			s.Runs = append(s.Runs, Use{run, study.ID, study.Title, unix(pin.GetTime()), record, len(cohort.Members)})
+		}
+	})
+	return err
+}

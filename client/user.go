@@ -1,0 +1,197 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"slices"
+	"time"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// User is a person who shares data and decides what is done with it.
+type User struct{ party }
+
+// User opens a home that Init made with UserRole.
+func (c *Client) User(home string) (*User, error) {
+	p, err := c.party(home, UserRole)
+	if err != nil {
+		return nil, err
+	}
+	return &User{p}, nil
+}
+
+// Scope says whose consent opens a record.
+type Scope string
+
+const (
+	// Own records are used only by studies that their owner consents to.
+	Own Scope = "own"
+	// Crowd records are used by any study that enough people consent to, unless
+	// the owner withdraws from it.
+	Crowd Scope = "crowd"
+)
+
+// DefaultRecordDays is how long a record lives, where the network allows it.
+const DefaultRecordDays = 30
+
+// ShareOptions are an owner's terms for one record.
+type ShareOptions struct {
+	// Scope defaults to Own.
+	Scope Scope
+	// Threshold is the least number of consents that may open the record. The
+	// network's present threshold applies if it is higher.
+	Threshold uint32
+	// Days is how long the record lives. It defaults to DefaultRecordDays.
+	Days uint32
+}
+
+// Record describes a record on the board.
+type Record struct {
+	// ID is the record's handle.
+	ID        ledger.ID `json:"record"`
+	Kind      string    `json:"kind"`
+	Scope     Scope     `json:"scope"`
+	Threshold uint32    `json:"threshold"`
+	Expires   time.Time `json:"expires"`
+}
+
+func recordOf(r *wire.LiveRecord) Record {
+	scope := Own
+	if r.Policy.GetScope() == wire.Scope_SCOPE_CROWD {
+		scope = Crowd
+	}
+	return Record{ledger.IDOf(r.Handle), r.Policy.GetKind(), scope, r.Threshold, unix(r.Policy.GetExpires())}
+}
+
+// asUser is do for a user who must have registered.
+func (u *User) asUser(ctx context.Context, work func(*ledger.View, *wire.Account) error) error {
+	return u.do(ctx, func(view *ledger.View) error {
+		account, err := u.account(view)
+		if err != nil {
+			return err
+		}
+		if account.Role != wire.Role_ROLE_USER {
+			return ledger.NotRegistered.Errorf("this account is not registered; run `glassvault user register` with a health worker's code")
+		}
+		return work(view, account)
+	})
+}
+
+// Share encrypts data to the attested master key and posts it. It replaces the
+// user's earlier record of that kind.
+func (u *User) Share(ctx context.Context, kind string, data []byte, o ShareOptions) (record Record, err error) {
+	ofKind := func(r *wire.LiveRecord) bool { return r.Policy.GetKind() == kind }
+	if err := ledger.CheckKind(kind); err != nil {
+		return Record{}, err
+	}
+	err = u.asUser(ctx, func(view *ledger.View, account *wire.Account) error {
+		manager, err := view.KeyManager()
+		if err != nil {
+			return err
+		}
+		policy, err := newPolicy(view, kind, o, slices.ContainsFunc(account.Records, ofKind))
+		if err != nil {
+			return err
+		}
+		policy.Epoch = manager.Epoch
+		post, body, err := u.client.network.SealRecord(rand.Reader, manager.MasterKey, u.ID(), policy, data)
+		if err != nil {
+			return err
+		}
+		if view, err = u.act(ctx, view, &wire.Act{Kind: &wire.Act_Post{Post: post}}, body); err != nil {
+			return err
+		}
+		if account, err = u.account(view); err != nil {
+			return err
+		}
+		i := slices.IndexFunc(account.Records, ofKind)
+		if i < 0 {
+			return ledger.NotFound.Errorf("the ledger took the record and does not list it")
+		}
+		record = recordOf(account.Records[i])
+		return nil
+	})
+	return record, err
+}
+
+func newPolicy(view *ledger.View, kind string, o ShareOptions, replaces bool) (*wire.Policy, error) {
+	scope, ok := map[Scope]wire.Scope{Own: wire.Scope_SCOPE_OWN, Crowd: wire.Scope_SCOPE_CROWD}[cmp.Or(o.Scope, Own)]
+	if !ok {
+		return nil, ledger.BadInput.Errorf("the scope is %q or %q, not %q", Own, Crowd, o.Scope)
+	}
+	params, err := view.Params()
+	if err != nil {
+		return nil, err
+	}
+	more := uint64(1)
+	if replaces {
+		more = 0
+	}
+	// Signing the threshold that we see keeps validators from stamping a lower one.
+	k, err := threshold(view, kind, more)
+	days := cmp.Or(o.Days, min(DefaultRecordDays, params.Limits.GetMaxRecordDays()))
+	return &wire.Policy{
+		Kind: kind, Suite: ledger.Suite, Scope: scope, MinThreshold: max(k, o.Threshold),
+		Expires: startOf(view, time.Hour).Unix() + int64(days)*ledger.Day,
+	}, err
+}
+
+// startOf rounds the ledger's time down, far enough that a node which is a
+// little behind does not take a lifetime counted from it as too long.
+func startOf(view *ledger.View, unit time.Duration) time.Time {
+	return view.Time.Add(-maxAge).Truncate(unit)
+}
+
+// Consent signs a key share for one study. Show its terms to the person first.
+func (u *User) Consent(ctx context.Context, study ledger.ID) error {
+	return u.asUser(ctx, func(view *ledger.View, account *wire.Account) error {
+		if grant := findGrant(account, study); grant != nil && view.Time.Unix() < grant.Expires {
+			return nil
+		}
+		_, err := u.act(ctx, view, &wire.Act{Kind: &wire.Act_Grant{Grant: &wire.Grant{Study: study[:]}}}, nil)
+		return err
+	})
+}
+
+func findGrant(account *wire.Account, study ledger.ID) *wire.LiveGrant {
+	for _, g := range account.Grants {
+		if ledger.IDOf(g.Study) == study {
+			return g
+		}
+	}
+	return nil
+}
+
+// Withdraw keeps the user's records from every run of a study that opens from
+// now on, whether or not they had consented.
+func (u *User) Withdraw(ctx context.Context, study ledger.ID) error {
+	return u.asUser(ctx, func(view *ledger.View, _ *wire.Account) error {
+		withdrawn, err := view.Get(ledger.RefusalKey(u.ID(), study), new(wire.Number))
+		if err != nil {
+			return err
+		}
+		return u.retract(ctx, view, &wire.Act{Kind: &wire.Act_Withdraw{Withdraw: &wire.Withdraw{Study: study[:]}}}, withdrawn)
+	})
+}
+
+// Erase cancels all the user's consents and retires all their records.
+func (u *User) Erase(ctx context.Context) error {
+	return u.asUser(ctx, func(view *ledger.View, account *wire.Account) error {
+		standing := slices.ContainsFunc(account.Grants, func(g *wire.LiveGrant) bool { return view.Time.Unix() < g.Expires })
+		return u.retract(ctx, view, &wire.Act{Kind: &wire.Act_Erase{Erase: new(wire.Erase)}}, !standing && len(account.Records) == 0)
+	})
+}
+
+// retract sends a withdrawal or an erasure even if it looks moot. That uses up
+// the sequence number, so a grant or record that an interrupted command left
+// with some node can no longer land. Only a moot one can meet the rate limit.
+func (u *User) retract(ctx context.Context, view *ledger.View, act *wire.Act, moot bool) error {
+	_, err := u.act(ctx, view, act, nil)
+	if moot && ledger.CodeOf(err) == ledger.RateLimited {
+		return nil
+	}
+	return err
+}

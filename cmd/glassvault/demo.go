@@ -1,0 +1,62 @@
+package main
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/glassvault/glassvault/node/demo"
+)
+
+// demoNetworkFile is not network.json, which --out might hold for a real network.
+const demoNetworkFile = "demo-network.json"
+
+func (c *cli) demoCommand() *cobra.Command {
+	var data, out string
+	config := demo.Config{Params: params{}, Warn: c.warn, Progress: c.progress.show, Say: func(line string) {
+		c.progress.clear()
+		if c.json {
+			row(os.Stderr, line)
+		} else {
+			row(os.Stdout, line)
+		}
+	}}
+	cmd := c.command("demo", "Tell the whole story on a throwaway chain", 0, func(ctx context.Context, _ []string) (err error) {
+		if config.Executable, err = os.Executable(); err != nil {
+			return err
+		}
+		if err := checkOut(out); err != nil {
+			return err
+		}
+		if data == "" {
+			config.Data = demo.Town()
+		} else {
+			f, err := c.open(ctx, data)
+			if err != nil {
+				return err
+			}
+			defer f.Close() //nolint:errcheck // only read
+			config.Data = f
+		}
+		c.warnSimulated()
+		result, network, err := demo.Run(ctx, config)
+		if err != nil {
+			return err
+		}
+		written, err := result.Write(out)
+		if err == nil {
+			err = network.Write(filepath.Join(out, demoNetworkFile))
+		}
+		if err != nil {
+			return err
+		}
+		return c.printResult(result, out, append(written, demoNetworkFile))
+	})
+	cmd.Flags().StringVar(&data, "data", "", "a CSV of user,time,lat,lon rows (default: a made-up town)")
+	cmd.Flags().StringVar(&out, "out", "glassvault-demo", "the folder for the result's files")
+	cmd.Flags().Var(params(config.Params), "param", "a parameter of the heatmap; repeat for more")
+	addReadingFlags(cmd, &config.Trail)
+	return cmd
+}

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/glassvault/glassvault/client"
+	"github.com/glassvault/glassvault/genesis"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/node"
+)
+
+func (c *cli) devnetCommand() (cmd *cobra.Command) {
+	config := node.DevnetConfig{Limits: genesis.DefaultLimits()}
+	cmd = c.command("devnet", "Run a local consortium, health authority and key manager until interrupted", 0, func(ctx context.Context, _ []string) (err error) {
+		if config.Executable, err = os.Executable(); err != nil {
+			return err
+		}
+		if err := checkResumed(cmd, config); err != nil {
+			return err
+		}
+		config.Warn = func(err error) { c.warn(err.Error()) }
+		c.warnSimulated()
+		c.progress.show("Starting the validators", 0, 0)
+		d, err := node.StartDevnet(ctx, config)
+		if err != nil {
+			return err
+		}
+		defer d.Close()
+		network, f := client.NetworkFile(config.Dir), d.File
+		if err := c.print(object{
+			"ready": true, "network": network, "nodes": f.Nodes, "authority": f.Authority, "key_manager": f.KeyManager, "simulated": f.Network.Simulated(),
+		}, func(w io.Writer) {
+			row(w, fmt.Sprintf("ready: network file %s, nodes %s", network, strings.Join(f.Nodes, " ")))
+		}); err != nil {
+			return err
+		}
+		if c.json { // scripts wait for this line
+			row(os.Stderr, "ready")
+		}
+		<-ctx.Done()
+		return nil
+	})
+	flags := cmd.Flags()
+	flags.StringVar(&config.Dir, "dir", "", "the devnet's folder; one that exists is resumed")
+	flags.IntVar(&config.Validators, "validators", 1, "how many validators to run")
+	flags.IntVar(&config.BasePort, "base-port", 26600, "the first of 100 loopback ports; 0 finds free ones")
+	flags.Var((*count)(&config.Limits.MinThreshold), "min-threshold", "the least consents that open any record")
+	flags.Var((*fraction)(&config.Limits.ThresholdPpm), "threshold-fraction", "the share of live records whose number of consents a study needs")
+	flags.Var((*count)(&config.Limits.MinNew), "min-new", "the least new people that a run needs")
+	required(cmd, "dir")
+	return cmd
+}
+
+// checkResumed refuses flags that an existing devnet would silently ignore.
+func checkResumed(cmd *cobra.Command, config node.DevnetConfig) error {
+	f, err := genesis.ReadFile(client.NetworkFile(config.Dir))
+	if err != nil {
+		return nil //nolint:nilerr // a new devnet, or a fault that starting will report
+	}
+	has, wants := f.Network.Genesis.Params.Limits, config.Limits
+	for _, setting := range []struct {
+		flag string
+		same bool
+	}{
+		{"validators", len(f.Nodes) == config.Validators},
+		{"base-port", config.BasePort == 0 || strings.HasSuffix(f.Authority, fmt.Sprint(":", config.BasePort))},
+		{"min-threshold", has.MinThreshold == wants.MinThreshold},
+		{"threshold-fraction", has.ThresholdPpm == wants.ThresholdPpm},
+		{"min-new", has.MinNew == wants.MinNew},
+	} {
+		if cmd.Flags().Changed(setting.flag) && !setting.same {
+			return ledger.BadInput.Errorf("the devnet in %s was founded with another --%s; leave the flag out, or use a new folder", config.Dir, setting.flag)
+		}
+	}
+	return nil
+}
+
+func (c *cli) nodeCommand() *cobra.Command {
+	var tied bool
+	start := c.command("start", "Run the node in a home until interrupted", 0, func(ctx context.Context, _ []string) error {
+		home, err := c.homeOf("node")
+		if err != nil {
+			return err
+		}
+		ctx, stop := context.WithCancel(ctx)
+		defer stop()
+		if tied {
+			go func() {
+				_, _ = io.Copy(io.Discard, os.Stdin) // however it ends, the parent is gone
+				stop()
+			}()
+		}
+		return node.Run(ctx, home, os.Stderr)
+	})
+	start.Flags().BoolVar(&tied, "until-stdin-ends", false, "also stop when standard input ends")
+	return group("node", "Run a validator", start)
+}

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/glassvault/glassvault/enclave"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/node"
+	"github.com/glassvault/glassvault/tee"
+)
+
+func (c *cli) enclaveCommand() *cobra.Command {
+	var role tee.Role
+	var address string
+	var stdio bool
+	serve := c.command("serve", "Run a simulated enclave", 0, func(ctx context.Context, _ []string) error {
+		if !slices.Contains(tee.Roles(), role) {
+			return ledger.BadInput.Errorf("the role %q is not one of %v", role, tee.Roles())
+		}
+		if stdio {
+			// An interrupt is the host's to handle: it may yet need an abort signed.
+			return enclave.Serve(struct {
+				io.Reader
+				io.Writer
+			}{os.Stdin, os.Stdout}, role, tee.Simulated(role))
+		}
+		c.warnSimulated()
+		l, err := c.listen(address)
+		if err != nil {
+			return err
+		}
+		return node.ServeEnclaves(ctx, l, role, tee.Simulated(role))
+	})
+	serve.Flags().StringVar((*string)(&role), "role", "", "key-manager, decryptor or evaluator")
+	serve.Flags().StringVar(&address, "listen", "127.0.0.1:0", "the address to listen on; each connection gets a fresh enclave")
+	serve.Flags().BoolVar(&stdio, "stdio", false, "serve one host on standard input and output, until it hangs up")
+	required(serve, "role")
+	serve.MarkFlagsMutuallyExclusive("listen", "stdio")
+	return group("enclave", "Run the trusted code", serve)
+}

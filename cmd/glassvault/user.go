@@ -1,0 +1,180 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/glassvault/glassvault/analytics/locations"
+	"github.com/glassvault/glassvault/client"
+	"github.com/glassvault/glassvault/internal/files"
+	"github.com/glassvault/glassvault/internal/text"
+	"github.com/glassvault/glassvault/ledger"
+)
+
+func (c *cli) userCommand() *cobra.Command {
+	return group("user", "Share data, and decide what is done with it",
+		c.initCommand(client.UserRole), c.registerCommand(), c.shareCommand(), c.studiesCommand(),
+		c.consentCommand(), c.withdrawCommand(), c.eraseCommand(), c.statusCommand())
+}
+
+// asUser is a command that works in a user's home.
+func (c *cli) asUser(use, short string, args int, do func(context.Context, *client.User, []string) error) *cobra.Command {
+	return c.command(use, short, args, func(ctx context.Context, args []string) error {
+		connection, home, err := c.connect(client.UserRole)
+		if err != nil {
+			return err
+		}
+		user, err := connection.User(home)
+		if err != nil {
+			return err
+		}
+		return do(ctx, user, args)
+	})
+}
+
+func (c *cli) registerCommand() *cobra.Command {
+	var code string
+	cmd := c.asUser("register", "Register this key with a health worker's one-time code", 0, func(ctx context.Context, u *client.User, _ []string) error {
+		if err := u.Register(ctx, code); err != nil {
+			return err
+		}
+		return c.done(object{"account": u.ID()}, "Account %s is registered.", u.ID())
+	})
+	cmd.Flags().StringVar(&code, "code", "", "the one-time code")
+	required(cmd, "code")
+	return cmd
+}
+
+// readRecord returns what a file gives as a record of a kind, and a description of it.
+func (c *cli) readRecord(ctx context.Context, path, kind string, o locations.Options) (data []byte, what string, err error) {
+	if kind == locationKind {
+		trail, _, err := c.readTrail(ctx, path, o)
+		if err != nil {
+			return nil, "", err
+		}
+		if len(trail.Hours) == 0 {
+			return nil, "", ledger.BadInput.Errorf("%s gives %s; choose other days", path, describeTrail(trail))
+		}
+		data, err = trail.MarshalBinary()
+		return data, "your position for " + describeTrail(trail), err
+	}
+	data, err = files.Read(path, ledger.MaxPlaintext)
+	switch {
+	case errors.Is(err, files.ErrTooLarge):
+		return nil, "", ledger.TooLarge.Errorf("%v", err)
+	case err != nil:
+		return nil, "", ledger.BadInput.Errorf("%v", err)
+	case len(data) == 0:
+		return nil, "", ledger.BadInput.Errorf("%s is empty", path)
+	}
+	return data, "the file's " + text.Count(len(data), "byte", "bytes"), nil
+}
+
+func (c *cli) shareCommand() *cobra.Command {
+	var kind string
+	var trail locations.Options
+	var o client.ShareOptions
+	cmd := c.asUser("share FILE", "Encrypt a file and post it, in place of your last of its kind", 1, func(ctx context.Context, u *client.User, args []string) error {
+		data, what, err := c.readRecord(ctx, args[0], kind, trail)
+		if err != nil {
+			return err
+		}
+		row(os.Stderr, "Encrypting "+what+".")
+		record, err := u.Share(ctx, kind, data, o)
+		if err != nil {
+			return err
+		}
+		return c.print(record, func(w io.Writer) {
+			row(w, "Posted record", record.ID)
+			row(w, "Opens only for", opensFor(record))
+			row(w, "Expires", record.Expires)
+		})
+	})
+	flags := cmd.Flags()
+	flags.StringVar(&kind, "kind", locationKind, "the kind of record; any but location takes the file's bytes as they are")
+	flags.StringVar((*string)(&o.Scope), "scope", string(client.Own), "own: only studies that you consent to; crowd: any that enough people do")
+	flags.Uint32Var(&o.Threshold, "threshold", 0, "the least consents that may open the record, if above the network's")
+	flags.Var((*count)(&o.Days), "keep-days", fmt.Sprintf("days until the record expires (default %d)", client.DefaultRecordDays))
+	addTrailFlags(cmd, &trail)
+	return cmd
+}
+
+func opensFor(r client.Record) string {
+	if r.Scope == client.Crowd {
+		return fmt.Sprintf("any study with %d or more consents, unless you withdraw from it", r.Threshold)
+	}
+	return fmt.Sprintf("a study with %d or more consents, one of them yours", r.Threshold)
+}
+
+func (c *cli) withdrawCommand() *cobra.Command {
+	return c.asUser("withdraw STUDY", "Keep your records from every later run of a study", 1, func(ctx context.Context, u *client.User, args []string) error {
+		study, err := u.Study(ctx, args[0])
+		if err == nil {
+			err = u.Withdraw(ctx, study.ID)
+		}
+		if err != nil {
+			return err
+		}
+		return c.done(object{"study": study.ID, "state": "withdrawn"}, "Withdrawn. No run of study %s that opens from now on can use your records.", study.ID.Short())
+	})
+}
+
+func (c *cli) eraseCommand() *cobra.Command {
+	var yes bool
+	cmd := c.asUser("erase", "Cancel all your consents and retire all your records", 0, func(ctx context.Context, u *client.User, _ []string) error {
+		row(os.Stderr, "Erasing cancels all your consents and retires all your records.")
+		row(os.Stderr, "It does not reach a run that is already open, results already released, or encrypted copies in old blocks.")
+		if err := confirm(ctx, yes, "Erase?"); err != nil {
+			return err
+		}
+		if err := u.Erase(ctx); err != nil {
+			return err
+		}
+		return c.done(object{"account": u.ID(), "erased": true}, "Erased. No run that opens from now on can use what you had shared.")
+	})
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
+	return cmd
+}
+
+func (c *cli) statusCommand() *cobra.Command {
+	return c.asUser("status", "Show your records, your consents, and the runs that used your data", 0, func(ctx context.Context, u *client.User, _ []string) error {
+		s, err := u.Status(ctx)
+		if err != nil {
+			return err
+		}
+		return c.print(s, func(w io.Writer) {
+			if !s.Registered {
+				row(w, fmt.Sprintf("Account %s is not registered. Run `glassvault user register` with a health worker's code.", s.Account))
+				return
+			}
+			row(w, fmt.Sprint("Account ", s.Account))
+			section(w, s.Records, "No live records.", []any{"RECORD", "KIND", "EXPIRES", "OPENS ONLY FOR"}, func(r client.Record) []any {
+				return []any{r.ID.Short(), r.Kind, r.Expires, opensFor(r)}
+			})
+			section(w, s.Consents, "No consents.", []any{"STUDY", "CONSENT", "TITLE"}, func(c client.Consent) []any {
+				return []any{c.Study.Short(), c.State, c.Title}
+			})
+			section(w, s.Runs, "No run has used your data.", []any{"RUN", "OPENED", "COHORT", "STUDY", "TITLE"}, func(r client.Use) []any {
+				return []any{r.Run.Short(), r.Time, r.Cohort, r.Study.Short(), r.Title}
+			})
+		})
+	})
+}
+
+// section writes a table after an empty line, or else says that there is nothing.
+func section[T any](w io.Writer, items []T, none string, head []any, cells func(T) []any) {
+	row(w)
+	if len(items) == 0 {
+		row(w, none)
+		return
+	}
+	row(w, head...)
+	for _, item := range items {
+		row(w, cells(item)...)
+	}
+}

@@ -1,0 +1,134 @@
+package node
+
+import (
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"io/fs"
+	"log/slog"
+	"math/big"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/cloudflare/circl/blindsign/blindrsa"
+
+	"github.com/glassvault/glassvault/internal/api"
+	"github.com/glassvault/glassvault/internal/files"
+	"github.com/glassvault/glassvault/ledger"
+)
+
+const (
+	authorityKeyFile = "authority.pem"
+	// A source may guess wrong this often, and then once in each period.
+	guessBurst  = 20
+	guessPeriod = 6 * time.Second
+)
+
+// Authority is a health authority: it issues one-time codes, and trades each
+// for one blind signature. Several processes may share its home.
+type Authority struct {
+	key    *rsa.PrivateKey
+	public []byte
+	codes  codes
+
+	mu      sync.Mutex // makes a guess and its count one step
+	guesses *limiter
+}
+
+// InitAuthority makes an authority's home with a new key, and opens it. A key
+// that is already there stays.
+func InitAuthority(home string) (*Authority, error) {
+	for _, dir := range []string{home, filepath.Join(home, "codes")} {
+		if err := files.PrivateDir(dir); err != nil {
+			return nil, ledger.BadInput.Errorf("cannot make the home: %v", err)
+		}
+	}
+	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	if err != nil {
+		return nil, err
+	}
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return nil, err
+	}
+	encoded := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})
+	if err := files.Create(filepath.Join(home, authorityKeyFile), encoded, files.Private); err != nil && !errors.Is(err, fs.ErrExist) {
+		return nil, err
+	}
+	return OpenAuthority(home)
+}
+
+// OpenAuthority opens a home that InitAuthority made.
+func OpenAuthority(home string) (*Authority, error) {
+	path := filepath.Join(home, authorityKeyFile)
+	encoded, err := os.ReadFile(path)
+	if err != nil {
+		return nil, ledger.BadInput.Errorf("cannot read the authority's key: %v; give its home with --home, or run `glassvault authority init`", err)
+	}
+	var parsed any
+	if block, _ := pem.Decode(encoded); block != nil {
+		parsed, err = x509.ParsePKCS8PrivateKey(block.Bytes)
+	}
+	key, ok := parsed.(*rsa.PrivateKey)
+	if err != nil || !ok {
+		return nil, ledger.BadInput.Errorf("%s is not an RSA key in PKCS #8 form", path)
+	}
+	public, err := x509.MarshalPKIXPublicKey(&key.PublicKey)
+	return &Authority{key: key, public: public, codes: codes(filepath.Join(home, "codes")), guesses: newLimiter(guessBurst, guessPeriod)}, err
+}
+
+// PublicKey returns the key in the form that genesis holds.
+func (a *Authority) PublicKey() []byte { return a.public }
+
+// Issue makes a one-time code for one diagnosed person.
+func (a *Authority) Issue(expires time.Time) (string, error) { return a.codes.issue(expires) }
+
+// Handler serves redemptions.
+func (a *Authority) Handler() http.Handler {
+	mux := http.NewServeMux()
+	route(mux, api.RedeemPath, a.redeem)
+	return mux
+}
+
+func (a *Authority) redeem(source string, r api.Redeem) (answer api.Answer, err error) {
+	// Whatever could stop the signing is checked before the code is spent.
+	if r.Authority != ledger.AuthorityID(a.public) {
+		return answer, ledger.WrongNetwork.Errorf("this authority's key is not the one in your network file; the code is still good")
+	}
+	if n := new(big.Int).SetBytes(r.Blinded); len(r.Blinded) != a.key.Size() || n.Sign() == 0 || n.Cmp(a.key.N) >= 0 {
+		return answer, ledger.Malformed.Errorf("the blinded message does not fit the key; the code is still good")
+	}
+	path, err := a.guess(source, r.Code)
+	if err == nil {
+		err = a.codes.spend(path, ledger.Hash("blinded", r.Blinded), time.Now())
+	}
+	if err == nil {
+		answer.BlindSignature, err = blindrsa.NewSigner(a.key).BlindSign(r.Blinded)
+	}
+	if ledger.CodeOf(err) == ledger.Failed { // its text is for the operator
+		slog.Error("redeeming a code", "error", err)
+		err = ledger.Failed.Errorf("the authority could not record the redemption; try again with the same code")
+	}
+	return answer, err
+}
+
+// guess looks a code up. Once a source has used up its guesses, right codes are
+// refused too, or the refusal would still tell right from wrong.
+func (a *Authority) guess(source, code string) (string, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	allowance := a.guesses.of(source)
+	if allowance.Tokens() < 1 {
+		return "", ledger.RateLimited.Errorf("too many wrong codes from this address; wait a minute and try again")
+	}
+	path, err := a.codes.find(code)
+	if err != nil {
+		allowance.Allow()
+	}
+	return path, err
+}
