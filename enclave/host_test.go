@@ -1,0 +1,336 @@
+package enclave
+
+// A host for tests. It takes a run through the real enclaves and ledger one
+// step at a time, checks nothing itself, and lets a test cheat at any point.
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/glassvault/glassvault/analytics"
+	ct "github.com/glassvault/glassvault/internal/chaintest"
+	pb "github.com/glassvault/glassvault/internal/enclavepb"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+// echo shows a test just what a function was given. It lists its state and its
+// records, starring new ones, and adds a dot to its state. Some records make it misbehave.
+var echo = analytics.Function{Name: "echo", Version: 1, Run: func(in analytics.Input) (analytics.Output, error) {
+	seen, state := []string{string(in.State)}, in.State
+	if in.Params["state"] != "" {
+		state = append(state, '.')
+	}
+	for r := range in.Records {
+		switch string(r.Data) {
+		case "panic":
+			panic("quoting a record")
+		case "error":
+			return analytics.Output{State: state}, errors.New("quoting a record")
+		case "stop":
+			return analytics.Output{Result: []byte("stopped")}, nil
+		case "much output":
+			return analytics.Output{Result: make([]byte, 257), State: state}, nil
+		case "much state":
+			return analytics.Output{State: make([]byte, 17)}, nil
+		}
+		seen = append(seen, string(r.Data)+map[bool]string{true: "*"}[r.First])
+	}
+	return analytics.Output{Result: []byte(strings.TrimSpace(strings.Join(seen, " "))), State: state}, nil
+}}
+
+var other = analytics.Function{Name: "other", Version: 1, Run: echo.Run}
+
+func hashOf(f analytics.Function) []byte { return ledger.ID(f.Hash()).Bytes() }
+
+type running struct {
+	*instance
+	registration *wire.RegisterEnclave
+	sealed       []byte
+}
+
+func (e *running) id() ledger.ID { return ledger.IDOf(e.registration.Identity.SigningKey) }
+
+func (e *running) call(req *pb.Request) (*pb.Response, error) {
+	res := e.answer(proto.CloneOf(req))
+	if res.ErrorCode != "" {
+		return res, ledger.Code(res.ErrorCode).Errorf("%s", res.Error)
+	}
+	return res, nil
+}
+
+func (e *running) challenge() []byte {
+	return ct.Must(e.call(&pb.Request{Kind: &pb.Request_Challenge{Challenge: new(pb.Empty)}})).Nonce
+}
+
+// world is a network with a key manager, and five people of whom the first four
+// have posted "a" to "d". A study needs three grants.
+type world struct {
+	*ct.Chain
+	t       testing.TB
+	manager *running
+	users   []ledger.Signer
+}
+
+func newWorld(t testing.TB, edits ...func(*wire.Genesis)) *world {
+	w := &world{Chain: ct.New(t, edits...), t: t}
+	w.manager = w.start(tee.KeyManager, tee.Simulated(tee.KeyManager), &pb.Start{Host: ct.Member.ID().Bytes()})
+	w.Do(ct.Member, w.manager.registration)
+	w.users = w.Users(5)
+	for i, data := range []string{"a", "b", "c", "d"} {
+		w.post(i, data, nil)
+	}
+	return w
+}
+
+func (w *world) post(user int, data string, edit func(*wire.Policy)) {
+	policy := w.Policy()
+	if edit != nil {
+		edit(policy)
+	}
+	ct.Want(w.t, "", w.Post(w.users[user], policy, data))
+}
+
+func (w *world) tryStart(role tee.Role, platform tee.Platform, start *pb.Start) (*running, error) {
+	e := &running{instance: ct.Must(newInstance(role, platform, []analytics.Function{echo, other}))}
+	w.t.Cleanup(e.close)
+	if start.Genesis == nil {
+		start.Genesis = ledger.Encode(w.Network.Genesis)
+	}
+	if start.Host == nil {
+		start.Host = ct.Analyst.ID().Bytes()
+	}
+	res, err := e.call(&pb.Request{Kind: &pb.Request_Start{Start: start}})
+	e.registration, e.sealed = res.Registration, res.Sealed
+	return e, err
+}
+
+func (w *world) start(role tee.Role, platform tee.Platform, start *pb.Start) *running {
+	return ct.Must(w.tryStart(role, platform, start))
+}
+
+// study proposes a study of echo, to which the given users consent.
+func (w *world) study(edit func(*wire.Terms), users ...int) ledger.ID {
+	terms := w.Terms()
+	terms.Function = hashOf(echo)
+	if edit != nil {
+		edit(terms)
+	}
+	id := w.Propose(terms)
+	w.grant(id, users...)
+	return id
+}
+
+func stateful(t *wire.Terms) { t.StateSize, t.Params = 16, []*wire.Param{{Name: "state", Value: "yes"}} }
+
+func (w *world) grant(study ledger.ID, users ...int) {
+	for _, i := range users {
+		w.Do(w.users[i], &wire.Grant{Study: study[:]})
+	}
+}
+
+// forgeCount has the validators claim that a study has enough grants.
+func (w *world) forgeCount(id ledger.ID) {
+	study := ct.Get(w.Chain, ledger.StudyKey(id), new(wire.Study))
+	study.Grants = 100
+	w.Forge(ledger.StudyKey(id), study)
+}
+
+func (w *world) proveEnclaves(decryptor ledger.ID) *wire.Proof {
+	return w.Prove(ledger.ParamsKey(), ledger.EpochKey(), ledger.EnclaveKey(w.manager.id()), ledger.EnclaveKey(decryptor))
+}
+
+func (w *world) provision(decryptor ledger.ID, proof *wire.Proof) (*pb.Letter, error) {
+	res, err := w.manager.call(&pb.Request{Kind: &pb.Request_Provision{Provision: &pb.Provision{Proof: proof, Decryptor: decryptor[:]}}})
+	return res.Letter, err
+}
+
+func install(d *running, proof *wire.Proof, letter *pb.Letter) error {
+	_, err := d.call(&pb.Request{Kind: &pb.Request_Install{Install: &pb.Install{Proof: proof, Letter: letter}}})
+	return err
+}
+
+// bareDecryptor is registered, and has no secret yet.
+func (w *world) bareDecryptor(analyst ledger.Signer) *running {
+	d := w.start(tee.Decryptor, tee.Simulated(tee.Decryptor), &pb.Start{Host: analyst.ID().Bytes(), Nonce: w.manager.challenge()})
+	w.Do(analyst, d.registration)
+	return d
+}
+
+func (w *world) decryptor(analyst ledger.Signer) *running {
+	d := w.bareDecryptor(analyst)
+	proof := w.proveEnclaves(d.id())
+	ct.Want(w.t, "", install(d, proof, ct.Must(w.provision(d.id(), proof))))
+	return d
+}
+
+// run is what a host holds during a run. A test may change any of it between steps.
+type run struct {
+	*world
+	decryptor, evaluator *running
+	open                 *wire.OpenRun
+	id                   ledger.ID
+	proof                *pb.RunProof
+	entries, bodies      [][]byte
+	state                []byte
+	letter               *pb.Letter
+	finished             *pb.Response
+	commit               []byte
+	outcome              *wire.Outcome
+	next                 step
+}
+
+type step int
+
+const (
+	opening step = iota
+	checking
+	replaying
+	pairing
+	beginning
+	feeding
+	finishing
+	signing
+	committing
+	releasing
+	done
+)
+
+func (w *world) newRun(study ledger.ID) *run {
+	r := &run{world: w, decryptor: w.decryptor(ct.Analyst)}
+	r.evaluator = w.start(tee.Evaluator, tee.Simulated(tee.Evaluator), &pb.Start{Function: hashOf(echo)})
+	r.open = &wire.OpenRun{Study: study[:], Decryptor: r.decryptor.id().Bytes(), Nonce: r.decryptor.challenge()}
+	return r
+}
+
+// upTo takes the steps before last, which must all succeed.
+func (r *run) upTo(last step) *run {
+	r.t.Helper()
+	for ; r.next < last; r.next++ {
+		if err := r.take(r.next); err != nil {
+			r.t.Fatalf("step %d: %v", r.next, err)
+		}
+	}
+	return r
+}
+
+// refused goes on to a step, which must be refused with the code.
+func (r *run) refused(at step, code ledger.Code) {
+	r.t.Helper()
+	ct.Want(r.t, code, r.upTo(at).take(at))
+}
+
+// gives finishes the run, which must give this output.
+func (r *run) gives(output string) *run {
+	r.t.Helper()
+	if got := r.upTo(done).outcome; string(got.Output) != output || got.Failure != "" {
+		r.t.Fatalf("the function was given %q (failure %q), want %q", got.Output, got.Failure, output)
+	}
+	return r
+}
+
+func (r *run) prove() *pb.RunProof {
+	return &pb.RunProof{Run: r.id[:], Proof: r.Prove(ledger.ParamsKey(), ledger.RunKey(r.id),
+		ledger.TermsKey(ledger.IDOf(r.open.Study)), ledger.EnclaveKey(ledger.IDOf(r.open.Decryptor)))}
+}
+
+// gather fetches what an honest host would for the run that has just opened.
+func (r *run) gather() {
+	study := ledger.IDOf(r.open.Study)
+	r.proof, r.entries, r.bodies = r.prove(), slices.Concat(r.Log(ledger.StudyLogKey(study)), r.Log(ledger.BoardKey())), nil
+	replay := r.Network.NewReplay(ct.Get(r.Chain, ledger.TermsKey(study), new(wire.Terms)), ct.Get(r.Chain, ledger.RunKey(r.id), new(wire.Run)).Pin)
+	replay.TrustValidators = true
+	for _, entry := range r.entries {
+		if replay.Add(entry) != nil {
+			return
+		}
+	}
+	if cohort, err := replay.Cohort(); err == nil {
+		for _, m := range cohort.Members {
+			r.bodies = append(r.bodies, r.Body(m.Index))
+		}
+	}
+}
+
+func (r *run) unlock(bodies ...[]byte) (*pb.Feed, error) {
+	unlock, feed := new(pb.Unlock), new(pb.Feed)
+	for _, body := range bodies {
+		encapsulation, ciphertext := ledger.SplitBody(body)
+		unlock.Capsules = append(unlock.Capsules, &pb.Capsule{Encapsulation: encapsulation, CiphertextHash: ledger.CiphertextHash(ciphertext).Bytes()})
+		feed.Ciphertexts = append(feed.Ciphertexts, ciphertext)
+	}
+	res, err := r.decryptor.call(&pb.Request{Kind: &pb.Request_Unlock{Unlock: unlock}})
+	feed.Sealed = res.Sealed
+	return feed, err
+}
+
+func (r *run) feed(feed *pb.Feed) error {
+	_, err := r.evaluator.call(&pb.Request{Kind: &pb.Request_Feed{Feed: feed}})
+	return err
+}
+
+func (r *run) abort() ([]byte, error) {
+	res, err := r.decryptor.call(&pb.Request{Kind: &pb.Request_Abort{Abort: new(pb.Empty)}})
+	return res.Tx, err
+}
+
+func (r *run) release(d *running, proof *pb.RunProof, output []byte) error {
+	res, err := d.call(&pb.Request{Kind: &pb.Request_Release{Release: &pb.Release{Run: proof, Output: output}}})
+	r.outcome = new(wire.Outcome)
+	return errors.Join(err, ledger.Decode(res.Outcome, r.outcome))
+}
+
+func (r *run) take(s step) (err error) {
+	var res *pb.Response
+	switch s {
+	case opening:
+		r.id = ledger.RunID(r.open)
+		if err = r.Try(ct.Analyst, r.open); err == nil {
+			r.gather()
+		}
+	case checking:
+		_, err = r.decryptor.call(&pb.Request{Kind: &pb.Request_Open{Open: r.proof}})
+	case replaying:
+		_, err = r.decryptor.call(&pb.Request{Kind: &pb.Request_Replay{Replay: &pb.Entries{Entries: r.entries}}})
+	case pairing:
+		res, err = r.decryptor.call(&pb.Request{Kind: &pb.Request_Pair{Pair: r.evaluator.registration}})
+		r.letter = res.Letter
+	case beginning:
+		_, err = r.evaluator.call(&pb.Request{Kind: &pb.Request_Begin{Begin: &pb.Begin{Run: r.proof, Letter: r.letter, State: r.state}}})
+	case feeding:
+		for bodies := range slices.Chunk(r.bodies, 2) {
+			feed, err := r.unlock(bodies...)
+			if err == nil {
+				err = r.feed(feed)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	case finishing:
+		r.finished, err = r.evaluator.call(&pb.Request{Kind: &pb.Request_Finish{Finish: new(pb.Empty)}})
+	case signing:
+		res, err = r.decryptor.call(&pb.Request{Kind: &pb.Request_Commit{Commit: r.finished.Sealed}})
+		r.commit = res.Tx
+	case committing:
+		err = r.Block(r.commit)[0]
+	case releasing:
+		err = r.release(r.decryptor, r.prove(), r.finished.Output)
+	default:
+		err = fmt.Errorf("no step %d", s)
+	}
+	return err
+}
+
+// flip returns a copy of b with one bit changed, counting from the end if at is negative.
+func flip(b []byte, at int) []byte {
+	b = slices.Clone(b)
+	b[(at+len(b))%len(b)] ^= 1
+	return b
+}

@@ -1,0 +1,134 @@
+package chaintest
+
+import (
+	"crypto/rand"
+	"time"
+
+	"github.com/cloudflare/circl/kem/xwing"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+// Act wraps one of the messages that an act can hold.
+func Act(sequence uint64, kind proto.Message) *wire.Act {
+	act := &wire.Act{Sequence: sequence}
+	fields := act.ProtoReflect().Descriptor().Fields()
+	for i := range fields.Len() {
+		if fields.Get(i).Message() == kind.ProtoReflect().Descriptor() {
+			act.ProtoReflect().Set(fields.Get(i), protoreflect.ValueOfMessage(kind.ProtoReflect()))
+		}
+	}
+	if !ledger.Sequenced(act) {
+		act.Sequence = 0
+	}
+	return act
+}
+
+// Account returns a signer's committed account.
+func (c *Chain) Account(s ledger.Signer) *wire.Account {
+	return Get(c, ledger.AccountKey(s.ID()), new(wire.Account))
+}
+
+// Tx signs an act with the signer's next sequence number.
+func (c *Chain) Tx(s ledger.Signer, kind proto.Message, body []byte) []byte {
+	return c.Network.NewTx(s, Act(c.Account(s).Sequence+1, kind), body)
+}
+
+// Try commits an act in a block of its own, and returns its refusal or nil.
+func (c *Chain) Try(s ledger.Signer, kind proto.Message) error { return c.Block(c.Tx(s, kind, nil))[0] }
+
+// Do is Try for an act that must be accepted.
+func (c *Chain) Do(s ledger.Signer, kind proto.Message) {
+	c.t.Helper()
+	Want(c.t, "", c.Try(s, kind))
+}
+
+// Users registers n users.
+func (c *Chain) Users(n int) (users []ledger.Signer) {
+	for i := range n {
+		users = append(users, Signer("user", i))
+		c.Do(users[i], c.Certify(users[i].ID()))
+	}
+	return users
+}
+
+// Policy is that of an ordinary record of kind "note", which lives a week.
+func (c *Chain) Policy() *wire.Policy {
+	return &wire.Policy{Kind: "note", Epoch: 1, Suite: ledger.Suite, Expires: c.Now.Add(7 * 24 * time.Hour).Unix()}
+}
+
+// Seal encrypts a record to the ledger's master key.
+func (c *Chain) Seal(owner ledger.Signer, policy *wire.Policy, data string) (*wire.Post, []byte) {
+	id := ledger.IDOf(Get(c, ledger.EpochKey(), new(wire.Epoch)).KeyManager)
+	key := Get(c, ledger.EnclaveKey(id), new(wire.Enclave)).Registration.Identity.MasterKey
+	post, body, err := c.Network.SealRecord(rand.Reader, key, owner.ID(), policy, []byte(data))
+	Want(c.t, "", err)
+	return post, body
+}
+
+// Post commits a record, and returns its refusal or nil.
+func (c *Chain) Post(owner ledger.Signer, policy *wire.Policy, data string) error {
+	post, body := c.Seal(owner, policy, data)
+	return c.Block(c.Tx(owner, post, body))[0]
+}
+
+// Terms are those of an ordinary study of notes by Analyst.
+func (c *Chain) Terms() *wire.Terms {
+	return &wire.Terms{
+		Analyst: Analyst.ID().Bytes(), Function: ledger.Hash("a function").Bytes(), Kind: "note",
+		OutputSize: 256, MaxRuns: 100, MinNew: 1, RunSeconds: 600, Expires: c.Now.Add(30 * 24 * time.Hour).Unix(),
+		Notice: &wire.Notice{Title: "Notes", Purpose: "Testing"},
+	}
+}
+
+// Propose commits a study, and returns its ID.
+func (c *Chain) Propose(terms *wire.Terms) ledger.ID {
+	c.t.Helper()
+	analyst := Analyst
+	if ledger.IDOf(terms.Analyst) == Rival.ID() {
+		analyst = Rival
+	}
+	c.Do(analyst, terms)
+	return c.Network.StudyID(terms)
+}
+
+// Enclave returns the registration that a simulated enclave with this signing
+// key would make, for tests of the ledger that need no enclave behind it.
+func (c *Chain) Enclave(role tee.Role, host, key ledger.Signer) *wire.RegisterEnclave {
+	_, public := xwing.DeriveKeyPairPacked(key.ID().Bytes())
+	identity := &wire.Identity{
+		Network: c.Network.ID.Bytes(), Role: string(role), Host: host.ID().Bytes(), SigningKey: key.ID().Bytes(), EncryptionKey: public,
+	}
+	switch role {
+	case tee.KeyManager:
+		identity.Epoch, identity.MasterKey = 1, public
+	case tee.Decryptor:
+		identity.Nonce = key.ID().Bytes()
+	case tee.Evaluator:
+		identity.Function = key.ID().Bytes()
+	}
+	return &wire.RegisterEnclave{Identity: identity, Evidence: Must(tee.Simulated(role).Attest(ledger.IdentityHash(identity)))}
+}
+
+// Decryptor is the signing key of the decryptor that RegisterEnclaves registers.
+var Decryptor = Signer("decryptor")
+
+// RegisterEnclaves registers a key manager, and a decryptor for Analyst.
+func (c *Chain) RegisterEnclaves() {
+	c.Do(Member, c.Enclave(tee.KeyManager, Member, Signer("key manager")))
+	c.Do(Analyst, c.Enclave(tee.Decryptor, Analyst, Decryptor))
+}
+
+// OpenRun opens a run with that decryptor and a fresh nonce.
+func OpenRun(study ledger.ID) *wire.OpenRun {
+	return &wire.OpenRun{Study: study[:], Decryptor: Decryptor.ID().Bytes(), Nonce: ledger.Hash(rand.Text()).Bytes()}
+}
+
+// CommitRun commits a run with a cohort's digest and a made-up output.
+func CommitRun(run, digest ledger.ID) *wire.CommitRun {
+	return &wire.CommitRun{Run: run[:], CohortDigest: digest[:], OutputHash: run[:], Evaluator: run[:]}
+}

@@ -1,0 +1,159 @@
+// Package chaintest runs the real application and store under four validators
+// whose keys and clock belong to the test, so that it can also play a
+// consortium that cheats.
+package chaintest
+
+import (
+	"crypto"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha512"
+	"crypto/x509"
+	"fmt"
+	"sync"
+	"testing"
+	"time"
+
+	abcitypes "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/crypto/ed25519"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/glassvault/glassvault/abci"
+	"github.com/glassvault/glassvault/genesis"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/store"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// Signer returns the same key for the same name.
+func Signer(name ...any) ledger.Signer {
+	return ledger.NewSigner(ledger.Hash("test key", fmt.Append(nil, name...)))
+}
+
+// The parties that genesis names.
+var (
+	Member  = Signer("member", 0)
+	Analyst = Signer("analyst")
+	Rival   = Signer("rival analyst")
+)
+
+var authority = sync.OnceValue(func() *rsa.PrivateKey { return Must(rsa.GenerateKey(rand.Reader, 2048)) })
+
+// Must returns v, and panics on an error.
+func Must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// Want fails the test unless err has the code. The empty code wants no error.
+func Want(t testing.TB, code ledger.Code, err error) {
+	t.Helper()
+	if got := ledger.CodeOf(err); got != code {
+		t.Fatalf("got code %q (%v), want %q", got, err, code)
+	}
+}
+
+// Chain is one node of a test network.
+type Chain struct {
+	Network    *ledger.Network
+	App        *abci.App
+	Store      *store.Store
+	Validators []ed25519.PrivKey
+	// Now is the next block's time.
+	Now time.Time
+
+	t   testing.TB
+	dir string
+}
+
+// New starts a chain on which a study needs 3 grants, or half of the live
+// records, and a run 1 new person. Edits change its genesis first.
+func New(t testing.TB, edits ...func(*wire.Genesis)) *Chain {
+	c := &Chain{t: t, dir: t.TempDir(), Now: time.Date(2030, time.March, 1, 12, 0, 0, 0, time.UTC)}
+	g := genesis.New("test", c.Now)
+	g.Params.Limits.MinThreshold, g.Params.Limits.MinNew = 3, 1
+	g.Authorities = []*wire.Authority{{Name: "authority", Key: Must(x509.MarshalPKIXPublicKey(&authority().PublicKey))}}
+	g.Analysts = []*wire.Analyst{{Name: "analyst", Key: Analyst.ID().Bytes()}, {Name: "rival", Key: Rival.ID().Bytes()}}
+	for i := range 4 {
+		key := ed25519.GenPrivKeyFromSecret(fmt.Append(nil, "validator", i))
+		c.Validators = append(c.Validators, key)
+		g.Members = append(g.Members, &wire.Member{Name: "member", Key: Signer("member", i).ID().Bytes(), ValidatorKey: key.PubKey().Bytes(), Power: 1})
+	}
+	for _, edit := range edits {
+		edit(g)
+	}
+	c.Network = Must(ledger.NewNetwork(g))
+	c.open()
+	t.Cleanup(func() { Want(t, "", c.Store.Close()) })
+	c.Block()
+	return c
+}
+
+func (c *Chain) open() {
+	c.Store = Must(store.Open(c.dir))
+	c.App = abci.New(c.Network, c.Store)
+}
+
+// Restart closes the node and opens it again from its disk.
+func (c *Chain) Restart() {
+	Want(c.t, "", c.Store.Close())
+	c.open()
+}
+
+// Hash is the last committed app hash.
+func (c *Chain) Hash() ledger.ID {
+	_, _, hash := c.Store.Last()
+	return ledger.IDOf(hash)
+}
+
+// Block commits a block, and returns each transaction's refusal or nil.
+func (c *Chain) Block(txs ...[]byte) []error {
+	res := Must(c.App.FinalizeBlock(c.t.Context(), &abcitypes.RequestFinalizeBlock{Txs: txs, Time: c.Now}))
+	Must(c.App.Commit(c.t.Context(), nil))
+	c.Now = c.Now.Add(time.Second)
+	refusals := make([]error, len(txs))
+	for i, result := range res.TxResults {
+		if result.Code != 0 {
+			refusals[i] = ledger.CodeNumbered(result.Code).Errorf("%s", result.Log)
+		}
+	}
+	return refusals
+}
+
+// Get reads the committed message at key into m, and returns m.
+func Get[M proto.Message](c *Chain, key []byte, m M) M {
+	Want(c.t, "", ledger.Decode(Must(c.Store.Get(key)), m))
+	return m
+}
+
+// Log returns the entries of the log whose head is at key.
+func (c *Chain) Log(key []byte) (entries [][]byte) {
+	for i := range Get(c, key, new(wire.Head)).Length {
+		entries = append(entries, Must(c.Store.Blob(ledger.EntryBlob(key, i))))
+	}
+	return entries
+}
+
+// Body returns the body at a board index, or nil.
+func (c *Chain) Body(index uint64) []byte { return Must(c.Store.Blob(ledger.BodyBlob(index))) }
+
+// Forge commits a block that writes what no rule allowed.
+func (c *Chain) Forge(key []byte, m proto.Message, blobs ...ledger.Pair) {
+	Must(c.Store.Stage(ledger.Changes{Tree: []ledger.Pair{{Key: key, Value: ledger.Encode(m)}}, Blobs: blobs}))
+	Want(c.t, "", c.Store.Commit(c.Now))
+}
+
+// ForgeEntry appends anything to a log, with a head to match.
+func (c *Chain) ForgeEntry(log []byte, entry *wire.Entry) {
+	head, raw := Get(c, log, new(wire.Head)), ledger.Encode(entry)
+	c.Forge(log, ledger.Extend(head, raw), ledger.Pair{Key: ledger.EntryBlob(log, head.Length), Value: raw})
+}
+
+// Certify has the authority sign for an account, without the blinding.
+func (c *Chain) Certify(account ledger.ID) *wire.Register {
+	digest := sha512.Sum384(c.Network.CredentialMessage(account))
+	signature := Must(rsa.SignPSS(rand.Reader, authority(), crypto.SHA384, digest[:], &rsa.PSSOptions{SaltLength: len(digest)}))
+	return &wire.Register{Authority: ledger.AuthorityID(c.Network.Genesis.Authorities[0].Key).Bytes(), Credential: signature}
+}
