@@ -18,7 +18,7 @@ import (
 )
 
 // readCacheSize is above the mempool's default size, so that a transaction's
-// signatures are checked once on its way into a block.
+// signatures are checked once between the mempool and its block.
 const readCacheSize = 8192
 
 // App is the ABCI application. CometBFT may call its consensus, mempool and
@@ -54,35 +54,22 @@ func (a *App) InitChain(_ context.Context, req *types.RequestInitChain) (*types.
 	return &types.ResponseInitChain{AppHash: a.network.ID.Bytes()}, nil
 }
 
-func (a *App) apply(block *app.Block, raw []byte) (app.Event, error) {
+// apply remembers only transactions that held, so that a stranger's cannot
+// fill the node's memory.
+func (a *App) apply(block *app.Block, raw []byte) (event app.Event, err error) {
 	hash := sha256.Sum256(raw)
 	tx, ok := a.read.Get(hash)
 	if !ok {
-		var err error
 		if tx, err = a.network.ReadTx(raw); err != nil {
-			return app.Event{}, err
+			return event, err
 		}
+	}
+	if event, err = block.Apply(tx); err == nil {
 		a.read.Add(hash, tx)
+	} else {
+		a.read.Remove(hash)
 	}
-	return block.Apply(tx)
-}
-
-// CheckTx admits a transaction that holds after those already waiting.
-func (a *App) CheckTx(_ context.Context, req *types.RequestCheckTx) (*types.ResponseCheckTx, error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.mempool == nil {
-		height, at, _ := a.store.Last()
-		if height == 0 {
-			at = time.Unix(a.network.Genesis.Time, 0)
-		}
-		a.mempool = app.Begin(a.network, a.store, at)
-	}
-	res := new(types.ResponseCheckTx)
-	if _, err := a.apply(a.mempool, req.Tx); err != nil {
-		res.Code, res.Codespace, res.Log = refusal(err)
-	}
-	return res, a.mempool.Err()
+	return event, err
 }
 
 func refusal(err error) (number uint32, codespace, log string) {
@@ -133,6 +120,7 @@ func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) 
 			result.Events = []types.Event{{Type: event.Type, Attributes: []types.EventAttribute{{Key: "id", Value: event.Subject.String()}}}}
 		}
 		res.TxResults = append(res.TxResults, result)
+		a.read.Remove(sha256.Sum256(raw))
 	}
 	changes, err := block.Changes()
 	if err != nil {

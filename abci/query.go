@@ -13,8 +13,6 @@ import (
 const (
 	maxQuery = 64 << 10
 	maxKey   = 256
-	// A page ends with the item that takes it past this size.
-	pageBytes = 1 << 20
 )
 
 // Query answers the paths that package ledger names. Failures are result codes,
@@ -86,7 +84,7 @@ func (a *App) queryBodies(data []byte) ([]byte, error) {
 // page gathers blobs until it has count of them, is full, or meets a gap.
 func (a *App) page(count uint64, key func(i uint64) []byte) ([]byte, error) {
 	var page wire.Page
-	for i, size := uint64(0), 0; i < min(count, ledger.MaxPageItems) && size < pageBytes; i++ {
+	for i, size := uint64(0), 0; i < min(count, ledger.MaxPageItems) && size < ledger.PageBytes; i++ {
 		item, err := a.store.Blob(key(i))
 		if err != nil {
 			return nil, err

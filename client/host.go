@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"time"
 
 	"github.com/glassvault/glassvault/internal/child"
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
@@ -16,6 +17,8 @@ import (
 	"github.com/glassvault/glassvault/ledger/wire"
 	"github.com/glassvault/glassvault/tee"
 )
+
+const cancelGrace = 5 * time.Second
 
 // Launcher connects to a fresh enclave in a role. Closing the connection ends it.
 type Launcher func(ctx context.Context, role tee.Role) (io.ReadWriteCloser, error)
@@ -53,27 +56,36 @@ func (p *party) host(ctx context.Context, launch Launcher, role tee.Role, start 
 		return nil, fmt.Errorf("cannot start the %s: %w", role, err)
 	}
 	e := &hosted{role: role, conn: conn}
-	start.Genesis, start.Host = ledger.Encode(p.client.network.Genesis), p.ID().Bytes()
+	start.Role, start.Genesis, start.Host = string(role), ledger.Encode(p.client.network.Genesis), p.ID().Bytes()
 	res, err := e.call(ctx, &pb.Request{Kind: &pb.Request_Start{Start: start}})
 	if err != nil {
 		e.close()
 		return nil, err
 	}
 	e.registration, e.sealed = res.Registration, res.Sealed
-	if got := e.registration.GetIdentity().GetRole(); got != string(role) {
-		e.close()
-		return nil, ledger.BadEvidence.Errorf("the enclave that should be the %s is a %.40q", role, got)
-	}
 	return e, nil
 }
 
-func (e *hosted) id() ledger.ID { return ledger.IDOf(e.registration.Identity.SigningKey) }
+func (e *hosted) id() ledger.ID { return ledger.IDOf(e.registration.GetIdentity().GetSigningKey()) }
 
 // close ends the enclave. How it ends no longer matters.
 func (e *hosted) close() { _ = e.conn.Close() }
 
 func (e *hosted) call(ctx context.Context, req *pb.Request) (*pb.Response, error) {
-	defer context.AfterFunc(ctx, e.close)()
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	// A cancelled call gets a moment to end by itself, so that the enclave
+	// lives to sign an abort.
+	answered := make(chan struct{})
+	defer close(answered)
+	defer context.AfterFunc(ctx, func() {
+		select {
+		case <-answered:
+		case <-time.After(cancelGrace):
+			e.close()
+		}
+	})()
 	res := new(pb.Response)
 	err := pb.Write(e.conn, req)
 	if err == nil {

@@ -107,8 +107,8 @@ func (n *rpcNode) fact(ctx context.Context, height int64, key []byte) (fact *wir
 	return &wire.Fact{Key: key, Value: res.Response.Value, Proof: ops[0].Data}, nil
 }
 
-// page returns from 1 to most items.
-func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, most uint64) (items [][]byte, err error) {
+// page returns the first of the wanted items.
+func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, wanted uint64) (items [][]byte, err error) {
 	defer survive(&err)
 	res, err := n.rpc.ABCIQuery(ctx, path, ledger.Encode(query))
 	if err != nil {
@@ -118,10 +118,22 @@ func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, mo
 		return nil, fmt.Errorf("%.300s", res.Response.Log)
 	}
 	var page wire.Page
-	if err := ledger.Decode(res.Response.Value, &page); err != nil || len(page.Items) == 0 || uint64(len(page.Items)) > most {
+	if err := ledger.Decode(res.Response.Value, &page); err != nil || !whole(page.Items, wanted) {
 		return nil, lie{errors.New("the page is not what was asked for")}
 	}
 	return page.Items, nil
+}
+
+// whole reports whether a page is as an honest node fills it. One that drips
+// items, or inflates them, could hold up a withdrawal or exhaust our memory.
+func whole(items [][]byte, wanted uint64) bool {
+	size, count := 0, uint64(len(items))
+	for _, item := range items {
+		if size += len(item); len(item) > ledger.MaxTx {
+			return false
+		}
+	}
+	return count == min(wanted, ledger.MaxPageItems) || count < wanted && size >= ledger.PageBytes
 }
 
 // broadcast returns a *ledger.Error if the node refuses the transaction.

@@ -6,10 +6,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
-	"github.com/glassvault/glassvault/internal/api"
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
@@ -48,6 +48,9 @@ func (a *Analyst) Run(ctx context.Context, id ledger.ID, o RunOptions) (result *
 		}
 		r := &runner{Analyst: a, options: o, studyLog: newStudyLog(id), board: newBoard()}
 		if err := r.check(ctx, id); err != nil {
+			if last, _ := a.stored(ledger.IDOf(study.state.LastRun)); last != nil && last.Released {
+				return fmt.Errorf("%w; the last result is that of run %s", err, ledger.IDOf(study.state.LastRun).Short())
+			}
 			return err
 		}
 		result, err = r.run(ctx)
@@ -109,20 +112,10 @@ func (r *runner) run(ctx context.Context) (_ *Result, err error) {
 	}
 	defer r.evaluator.close()
 
-	r.client.report("Opening the run", 0, 0)
-	nonce, err := r.decryptor.challenge(ctx)
+	id, view, err := r.open(ctx)
 	if err != nil {
 		return nil, err
 	}
-	view, err := r.client.View(ctx)
-	if err != nil {
-		return nil, err
-	}
-	open := &wire.OpenRun{Study: r.study.ID[:], Decryptor: r.decryptor.id().Bytes(), Nonce: nonce, ResetState: r.options.ResetState}
-	if view, err = r.act(ctx, view, &wire.Act{Kind: &wire.Act_OpenRun{OpenRun: open}}, nil); err != nil {
-		return nil, err
-	}
-	id := ledger.RunID(open)
 	stored, err := r.evaluate(ctx, view, id)
 	if err == nil {
 		err = r.store(id, stored)
@@ -136,51 +129,22 @@ func (r *runner) run(ctx context.Context) (_ *Result, err error) {
 	return r.release(ctx, r.decryptor, view, id, stored)
 }
 
-// startDecryptor starts a decryptor, registers it with the key manager's
-// challenge, and brings it the master secrets.
-func (a *Analyst) startDecryptor(ctx context.Context) (*hosted, error) {
-	a.client.report("Attesting the decryptor", 0, 0)
-	challenge, err := api.Post(ctx, "key manager", a.client.file.KeyManager, api.ChallengePath, struct{}{})
+// open returns a state in which a run with the decryptor's nonce is open.
+func (r *runner) open(ctx context.Context) (ledger.ID, *ledger.View, error) {
+	r.client.report("Opening the run", 0, 0)
+	nonce, err := r.decryptor.challenge(ctx)
 	if err != nil {
-		return nil, err
+		return ledger.ID{}, nil, err
 	}
-	d, err := a.host(ctx, a.launch, tee.Decryptor, &pb.Start{Nonce: challenge.Nonce})
-	if err != nil {
-		return nil, err
+	// The act may land whatever happens to us, and only this decryptor can have
+	// it refunded, so an interrupt waits until the decryptor has seen the run.
+	ctx = context.WithoutCancel(ctx)
+	open := &wire.OpenRun{Study: r.study.ID[:], Decryptor: r.decryptor.id().Bytes(), Nonce: nonce, ResetState: r.options.ResetState}
+	view, err := r.client.View(ctx)
+	if err == nil {
+		view, err = r.act(ctx, view, &wire.Act{Kind: &wire.Act_OpenRun{OpenRun: open}}, nil)
 	}
-	if err := a.provision(ctx, d); err != nil {
-		d.close()
-		return nil, err
-	}
-	return d, nil
-}
-
-func (a *Analyst) provision(ctx context.Context, d *hosted) error {
-	view, err := a.client.View(ctx)
-	if err != nil {
-		return err
-	}
-	if view, err = a.registerEnclave(ctx, view, d.registration); err != nil {
-		return err
-	}
-	// Reading both enclaves puts them in the view's proof.
-	if _, err := view.Enclave(d.id(), tee.Decryptor); err != nil {
-		return err
-	}
-	if _, err := view.KeyManager(); err != nil {
-		return err
-	}
-	answer, err := api.Post(ctx, "key manager", a.client.file.KeyManager, api.ProvisionPath,
-		api.Provision{Decryptor: d.id(), Proof: ledger.Encode(view.Proof())})
-	if err != nil {
-		return err
-	}
-	install := &pb.Install{Proof: view.Proof(), Letter: new(pb.Letter)}
-	if err := ledger.Decode(answer.Letter, install.Letter); err != nil {
-		return err
-	}
-	_, err = d.call(ctx, &pb.Request{Kind: &pb.Request_Install{Install: install}})
-	return err
+	return ledger.RunID(open), view, err
 }
 
 func (r *runner) evaluate(ctx context.Context, view *ledger.View, id ledger.ID) (*storedRun, error) {
@@ -189,7 +153,7 @@ func (r *runner) evaluate(ctx context.Context, view *ledger.View, id ledger.ID) 
 		return nil, err
 	}
 	proof := &pb.RunProof{Proof: view.Proof(), Run: id[:]}
-	if _, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Open{Open: proof}}); err != nil {
+	if _, err := r.decryptor.call(context.WithoutCancel(ctx), &pb.Request{Kind: &pb.Request_Open{Open: proof}}); err != nil {
 		return nil, err
 	}
 	cohort, err := r.replay(ctx, run.Pin)

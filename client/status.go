@@ -80,7 +80,7 @@ func (s *Status) addConsent(view *ledger.View, account *wire.Account, study *Stu
 	withdrawn, err := view.Get(ledger.RefusalKey(s.Account, study.ID), new(wire.Number))
 	if withdrawn {
 		s.Consents = append(s.Consents, Consent{study.ID, study.Title, "withdrawn"})
-	} else if findGrant(account, study.ID) != nil {
+	} else if slices.ContainsFunc(account.Grants, func(g *wire.LiveGrant) bool { return ledger.IDOf(g.Study) == study.ID }) {
 		s.Consents = append(s.Consents, Consent{study.ID, study.Title, "granted"})
 	}
 	return err

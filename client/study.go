@@ -143,13 +143,15 @@ func (p *party) Studies(ctx context.Context) (studies []*Study, err error) {
 // Study finds the one study whose ID starts with prefix.
 func (p *party) Study(ctx context.Context, prefix string) (study *Study, err error) {
 	err = p.do(ctx, func(view *ledger.View) error {
-		ids, err := p.client.studyIDs(ctx, view)
-		if err != nil {
-			return err
-		}
-		id, err := pick("study", prefix, ids)
-		if err != nil {
-			return err
+		var id ledger.ID
+		if id.UnmarshalText([]byte(prefix)) != nil { // a whole ID needs no list
+			ids, err := p.client.studyIDs(ctx, view)
+			if err != nil {
+				return err
+			}
+			if id, err = pick("study", prefix, ids); err != nil {
+				return err
+			}
 		}
 		study, err = readStudy(view, id)
 		return err
@@ -166,5 +168,5 @@ func pick(what, prefix string, ids []ledger.ID) (ledger.ID, error) {
 	case 1:
 		return ids[0], nil
 	}
-	return ledger.ID{}, ledger.BadInput.Errorf("%d IDs start with %q; give more of the %s's ID", len(ids), prefix, what)
+	return ledger.ID{}, ledger.BadInput.Errorf("%d IDs start with %q, among them %v; give more of the one that you mean", len(ids), prefix, ids[:min(len(ids), 5)])
 }

@@ -52,10 +52,20 @@ func (c *Client) submit(ctx context.Context, tx []byte, settled func(*ledger.Vie
 // broadcast returns the ledger's refusal, if no node takes the transaction. One
 // node's refusal is not proof, and must not be able to stop a withdrawal.
 func (c *Client) broadcast(ctx context.Context, tx []byte) error {
-	err := c.anyNode(ctx, func(node *rpcNode) error { return node.broadcast(ctx, tx) })
-	refusal, ok := errors.AsType[*ledger.Error](err)
-	// These two are also what a transaction hears once it has landed.
-	if !ok || refusal.Code == ledger.BadSequence || refusal.Code == ledger.RunClosed {
+	var refusal error
+	var landed bool
+	err := c.anyNode(ctx, func(node *rpcNode) error {
+		err := node.broadcast(ctx, tx)
+		switch ledger.CodeOf(err) {
+		case "", ledger.Failed: // taken, or not heard
+		case ledger.BadSequence, ledger.RunClosed: // also what a transaction hears once it has landed
+			landed = true
+		default:
+			refusal = err
+		}
+		return err
+	})
+	if err == nil || landed || ctx.Err() != nil {
 		return ctx.Err()
 	}
 	return refusal

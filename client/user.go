@@ -147,51 +147,26 @@ func startOf(view *ledger.View, unit time.Duration) time.Time {
 
 // Consent signs a key share for one study. Show its terms to the person first.
 func (u *User) Consent(ctx context.Context, study ledger.ID) error {
-	return u.asUser(ctx, func(view *ledger.View, account *wire.Account) error {
-		if grant := findGrant(account, study); grant != nil && view.Time.Unix() < grant.Expires {
-			return nil
-		}
-		_, err := u.act(ctx, view, &wire.Act{Kind: &wire.Act_Grant{Grant: &wire.Grant{Study: study[:]}}}, nil)
-		return err
-	})
-}
-
-func findGrant(account *wire.Account, study ledger.ID) *wire.LiveGrant {
-	for _, g := range account.Grants {
-		if ledger.IDOf(g.Study) == study {
-			return g
-		}
-	}
-	return nil
+	return u.send(ctx, &wire.Act{Kind: &wire.Act_Grant{Grant: &wire.Grant{Study: study[:]}}})
 }
 
 // Withdraw keeps the user's records from every run of a study that opens from
 // now on, whether or not they had consented.
 func (u *User) Withdraw(ctx context.Context, study ledger.ID) error {
-	return u.asUser(ctx, func(view *ledger.View, _ *wire.Account) error {
-		withdrawn, err := view.Get(ledger.RefusalKey(u.ID(), study), new(wire.Number))
-		if err != nil {
-			return err
-		}
-		return u.retract(ctx, view, &wire.Act{Kind: &wire.Act_Withdraw{Withdraw: &wire.Withdraw{Study: study[:]}}}, withdrawn)
-	})
+	return u.send(ctx, &wire.Act{Kind: &wire.Act_Withdraw{Withdraw: &wire.Withdraw{Study: study[:]}}})
 }
 
 // Erase cancels all the user's consents and retires all their records.
 func (u *User) Erase(ctx context.Context) error {
-	return u.asUser(ctx, func(view *ledger.View, account *wire.Account) error {
-		standing := slices.ContainsFunc(account.Grants, func(g *wire.LiveGrant) bool { return view.Time.Unix() < g.Expires })
-		return u.retract(ctx, view, &wire.Act{Kind: &wire.Act_Erase{Erase: new(wire.Erase)}}, !standing && len(account.Records) == 0)
-	})
+	return u.send(ctx, &wire.Act{Kind: &wire.Act_Erase{Erase: new(wire.Erase)}})
 }
 
-// retract sends a withdrawal or an erasure even if it looks moot. That uses up
-// the sequence number, so a grant or record that an interrupted command left
-// with some node can no longer land. Only a moot one can meet the rate limit.
-func (u *User) retract(ctx context.Context, view *ledger.View, act *wire.Act, moot bool) error {
-	_, err := u.act(ctx, view, act, nil)
-	if moot && ledger.CodeOf(err) == ledger.RateLimited {
-		return nil
-	}
-	return err
+// send signs an act even if it looks moot. The state that says so may be stale,
+// and using up the sequence number voids whatever an interrupted call left with
+// some node, so the person's last word is the one that stands.
+func (u *User) send(ctx context.Context, act *wire.Act) error {
+	return u.asUser(ctx, func(view *ledger.View, _ *wire.Account) error {
+		_, err := u.act(ctx, view, act, nil)
+		return err
+	})
 }

@@ -28,6 +28,7 @@ type program interface {
 // instance is one life of an enclave: a Start, and then its role's requests.
 type instance struct {
 	program
+	role    tee.Role
 	started bool
 }
 
@@ -35,11 +36,11 @@ func newInstance(role tee.Role, platform tee.Platform, functions []analytics.Fun
 	self := self{platform: platform, role: role}
 	switch role {
 	case tee.KeyManager:
-		return &instance{program: &keyManager{self: self}}, nil
+		return &instance{role: role, program: &keyManager{self: self}}, nil
 	case tee.Decryptor:
-		return &instance{program: &decryptor{self: self}}, nil
+		return &instance{role: role, program: &decryptor{self: self}}, nil
 	case tee.Evaluator:
-		return &instance{program: &evaluator{self: self, functions: functions}}, nil
+		return &instance{role: role, program: &evaluator{self: self, functions: functions}}, nil
 	}
 	return nil, ledger.BadInput.Errorf("the role %q is not one of %v", role, tee.Roles())
 }
@@ -47,11 +48,15 @@ func newInstance(role tee.Role, platform tee.Platform, functions []analytics.Fun
 func (e *instance) answer(req *pb.Request) *pb.Response {
 	var res *pb.Response
 	err := errOutOfTurn
-	if start := req.GetStart(); start != nil && !e.started {
+	switch start := req.GetStart(); {
+	case e.started:
+		res, err = e.handle(req)
+	case start == nil:
+	case start.Role != string(e.role):
+		err = ledger.BadInput.Errorf("this enclave is the %s; check its address", e.role)
+	default:
 		res, err = e.start(start)
 		e.started = err == nil
-	} else if e.started {
-		res, err = e.handle(req)
 	}
 	if err != nil {
 		return &pb.Response{ErrorCode: string(ledger.CodeOf(err)), Error: err.Error()}

@@ -100,9 +100,7 @@ func (w *world) post(user int, data string, edit func(*wire.Policy)) {
 func (w *world) tryStart(role tee.Role, platform tee.Platform, start *pb.Start) (*running, error) {
 	e := &running{instance: ct.Must(newInstance(role, platform, []analytics.Function{echo, other}))}
 	w.t.Cleanup(e.close)
-	if start.Genesis == nil {
-		start.Genesis = ledger.Encode(w.Network.Genesis)
-	}
+	start.Role, start.Genesis = string(role), ledger.Encode(w.Network.Genesis)
 	if start.Host == nil {
 		start.Host = ct.Analyst.ID().Bytes()
 	}
@@ -127,7 +125,9 @@ func (w *world) study(edit func(*wire.Terms), users ...int) ledger.ID {
 	return id
 }
 
-func stateful(t *wire.Terms) { t.StateSize, t.Params = 16, []*wire.Param{{Name: "state", Value: "yes"}} }
+func stateful(t *wire.Terms) {
+	t.StateSize, t.Params = 16, []*wire.Param{{Name: "state", Value: "yes"}}
+}
 
 func (w *world) grant(study ledger.ID, users ...int) {
 	for _, i := range users {

@@ -12,7 +12,7 @@ import (
 
 const (
 	vaultVersion = 1
-	// maxChallenges is how many challenges may await an answer. The oldest lapses.
+	// maxChallenges is how many challenges are open at once. The oldest lapses.
 	maxChallenges = 4096
 )
 
@@ -72,6 +72,10 @@ func (k *keyManager) handle(req *pb.Request) (*pb.Response, error) {
 // provision has no clock to tell an old view of the ledger from a new one. Its
 // own challenge in the registration shows that the view, and the policy in it,
 // is no older than the challenge.
+//
+// Answering does not use the challenge up. The registration is public, so anyone
+// could ask first and lock the analyst out, while a second letter to the same
+// decryptor gives nothing away.
 func (k *keyManager) provision(req *pb.Provision) (*pb.Response, error) {
 	view, err := k.network.ViewOf(req.GetProof())
 	if err != nil {
@@ -81,11 +85,9 @@ func (k *keyManager) provision(req *pb.Provision) (*pb.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	i := slices.IndexFunc(k.challenges, func(nonce []byte) bool { return bytes.Equal(nonce, decryptor.Nonce) })
-	if i < 0 {
+	if !slices.ContainsFunc(k.challenges, func(nonce []byte) bool { return bytes.Equal(nonce, decryptor.Nonce) }) {
 		return nil, ledger.BadNonce.Errorf("the decryptor's registration answers no open challenge of the key manager; start again")
 	}
-	k.challenges = slices.Delete(k.challenges, i, i+1)
 	letter, err := k.write(decryptor.Identity, k.secrets)
 	return &pb.Response{Letter: letter}, err
 }

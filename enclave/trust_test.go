@@ -123,11 +123,19 @@ func TestWrongDecryptorGetsNoSecret(t *testing.T) {
 	}
 }
 
-func TestKeyManagerAnswersEachChallengeOnce(t *testing.T) {
+func TestKeyManagerAnswersOnlyItsRecentChallenges(t *testing.T) {
 	w := newWorld(t)
-	d := w.decryptor(ct.Analyst)
+	d := w.start(tee.Decryptor, tee.Simulated(tee.Decryptor), &pb.Start{Nonce: random()})
+	w.Do(ct.Analyst, d.registration)
 	_, err := w.provision(d.id(), w.proveEnclaves(d.id()))
 	ct.Want(t, ledger.BadNonce, err)
+
+	// A stranger who asks first does not lock the analyst out.
+	d = w.bareDecryptor(ct.Analyst)
+	for range 2 {
+		_, err = w.provision(d.id(), w.proveEnclaves(d.id()))
+		ct.Want(t, "", err)
+	}
 
 	lapsed := w.bareDecryptor(ct.Analyst)
 	for range maxChallenges {

@@ -29,13 +29,17 @@ func (n *Network) VerifyBlocks(blocks [][]byte) (root Root, err error) {
 	defer refusePanic(&err)
 	trusted := n.Validators()
 	var last *types.LightBlock
-	for _, raw := range blocks {
+	for i, raw := range blocks {
 		block, err := n.readBlock(raw)
 		if err == nil {
 			err = n.follow(trusted, last, block)
 		}
 		if err != nil {
 			return Root{}, BadProof.Errorf("this network's validators did not sign the block: %v", err)
+		}
+		// Else a long run of ordinary blocks would be a cheap way to make us work.
+		if same := trusted.Hash(); i < len(blocks)-1 && bytes.Equal(same, block.ValidatorsHash) && bytes.Equal(same, block.NextValidatorsHash) {
+			return Root{}, BadProof.Errorf("block %d bridges no change of validators", block.Height)
 		}
 		trusted, last = block.ValidatorSet, block
 	}

@@ -10,5 +10,9 @@ const (
 	BodyPath = "/bodies"
 )
 
-// MaxPageItems bounds a page's items, and the indexes in a wire.BodyQuery.
-const MaxPageItems = 4096
+// A page holds all that was asked for, unless it reaches one of these first.
+const (
+	MaxPageItems = 4096
+	// The item that reaches PageBytes is the last.
+	PageBytes = 1 << 20
+)

@@ -119,7 +119,7 @@ func nodeConfig(home string, port int) *config.Config {
 	cfg.LogLevel = "main:info,*:error"
 	cfg.P2P.ListenAddress, cfg.RPC.ListenAddress = "tcp://"+loopback(port), "tcp://"+loopback(port+1)
 	cfg.P2P.PexReactor, cfg.P2P.AddrBookStrict, cfg.P2P.AllowDuplicateIP = false, false, true
-	cfg.Mempool.MaxTxBytes = 2 * ledger.MaxTx // so that the ledger's own code names the fault
+
 	cfg.TxIndex.Indexer = "null"
 	cfg.Storage.DiscardABCIResponses = true
 	cfg.Consensus.TimeoutCommit = 100 * time.Millisecond

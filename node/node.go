@@ -16,7 +16,6 @@ import (
 	comet "github.com/cometbft/cometbft/node"
 	"github.com/cometbft/cometbft/p2p"
 	"github.com/cometbft/cometbft/privval"
-	"github.com/cometbft/cometbft/proxy"
 	"github.com/cometbft/cometbft/types"
 	"github.com/spf13/viper"
 
@@ -58,7 +57,7 @@ func Run(ctx context.Context, home string, logs io.Writer) (err error) {
 	// Only the app state is covered by the network ID, so the rest is derived from it.
 	derived := func() (*types.GenesisDoc, error) { return genesis.Comet(network, app.Version) }
 	n, err := comet.NewNodeWithContext(ctx, cfg, privval.LoadFilePV(cfg.PrivValidatorKeyFile(), cfg.PrivValidatorStateFile()),
-		nodeKey, proxy.NewConnSyncLocalClientCreator(abci.New(network, state)), derived,
+		nodeKey, abci.New(network, state), derived,
 		config.DefaultDBProvider, comet.DefaultMetricsProvider(cfg.Instrumentation), logger)
 	if err != nil {
 		return err
@@ -93,6 +92,9 @@ func readConfig(home string) (*config.Config, error) {
 	cfg.SetRoot(home)
 	if cfg.TxIndex.Indexer != "null" {
 		return nil, errors.New(`tx_index.indexer must be "null": an index would keep a copy of erased records`)
+	}
+	if cfg.Mempool.Type != config.MempoolTypeFlood || !cfg.Mempool.Recheck {
+		return nil, errors.New(`the mempool must have type "flood" and recheck on: the rules follow its order`)
 	}
 	if !cfg.Consensus.CreateEmptyBlocks && cfg.Consensus.CreateEmptyBlocksInterval == 0 {
 		return nil, errors.New("consensus must create empty blocks: clients take only recent headers")

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/glassvault/glassvault/analytics"
-	"github.com/glassvault/glassvault/analytics/internal/shareddata"
+	"github.com/glassvault/glassvault/internal/shareddata"
 )
 
 func TestNewYorkMatchesAnIndependentImplementation(t *testing.T) {

@@ -65,7 +65,7 @@ func (c *cli) proposeCommand() *cobra.Command {
 		}
 		return c.print(study, func(w io.Writer) {
 			describeStudy(w, study)
-			row(w, "People consent with: glassvault user consent "+study.ID.Short())
+			row(w, "People consent with: glassvault user consent "+study.ID.String())
 		})
 	})
 	addFunctionFlags(cmd, &p)

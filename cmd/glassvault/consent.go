@@ -53,7 +53,7 @@ func (c *cli) consentCommand() *cobra.Command {
 		if err := u.Consent(ctx, study.ID); err != nil {
 			return err
 		}
-		return c.done(object{"study": study.ID, "state": "granted"}, "Consent given. To take it back: glassvault user withdraw %s", study.ID.Short())
+		return c.done(object{"study": study.ID, "state": "granted"}, "Consent given. To take it back: glassvault user withdraw %s", study.ID)
 	})
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
 	return cmd

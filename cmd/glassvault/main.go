@@ -14,7 +14,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/glassvault/glassvault/internal/text"
 	"github.com/glassvault/glassvault/ledger"
 )
 
@@ -63,8 +62,8 @@ func run(ctx context.Context, args []string) int {
 
 // fail reports an error, and returns the exit status for it.
 func (c *cli) fail(err error) int {
-	e := &ledger.Error{Code: ledger.CodeOf(err), Message: text.Clean(flatten(err.Error()))}
-	fmt.Fprintf(os.Stderr, "glassvault: %s (%s)\n", e.Message, e.Code)
+	e := &ledger.Error{Code: ledger.CodeOf(err), Message: flatten(err.Error())}
+	row(os.Stderr, fmt.Sprintf("glassvault: %s (%s)", e.Message, e.Code)) // a server may have written either
 	if c.json {
 		printJSON(object{"error": e})
 	}

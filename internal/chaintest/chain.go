@@ -124,8 +124,7 @@ func (c *Chain) Block(txs ...[]byte) []error {
 
 // Get reads the committed message at key into m, and returns m.
 func Get[M proto.Message](c *Chain, key []byte, m M) M {
-	Want(c.t, "", ledger.Decode(Must(c.Store.Get(key)), m))
-	return m
+	return Must(m, ledger.Decode(Must(c.Store.Get(key)), m))
 }
 
 // Log returns the entries of the log whose head is at key.

@@ -8,15 +8,25 @@ import (
 	"testing"
 )
 
-// Read returns a file from ../shared/data. Where that folder is missing it skips
+// Path locates a file in ../shared/data. Where that folder is missing it skips
 // the test, or fails it if CI=true.
-func Read(t testing.TB, name string) []byte {
+func Path(t testing.TB, name string) string {
 	t.Helper()
 	dir := filepath.Join(moduleRoot(t), "..", "shared", "data")
 	if _, err := os.Stat(dir); err != nil && os.Getenv("CI") != "true" {
 		t.Skipf("the public test data is not at %s", dir)
 	}
-	data, err := os.ReadFile(filepath.Join(dir, filepath.FromSlash(name)))
+	path := filepath.Join(dir, filepath.FromSlash(name))
+	if _, err := os.Stat(path); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+// Read returns the file that Path locates.
+func Read(t testing.TB, name string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(Path(t, name))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,0 +1,65 @@
+package abci
+
+import (
+	"context"
+	"time"
+
+	abcicli "github.com/cometbft/cometbft/abci/client"
+	"github.com/cometbft/cometbft/abci/types"
+
+	"github.com/glassvault/glassvault/app"
+)
+
+// CheckTx admits a transaction that holds after those already waiting.
+func (a *App) CheckTx(_ context.Context, req *types.RequestCheckTx) (*types.ResponseCheckTx, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.mempool == nil {
+		a.mempool = a.next()
+	}
+	_, err := a.apply(a.mempool, req.Tx)
+	return checked(err), a.mempool.Err()
+}
+
+// next begins a block after the last, at that one's time.
+func (a *App) next() *app.Block {
+	height, at, _ := a.store.Last()
+	if height == 0 {
+		at = time.Unix(a.network.Genesis.Time, 0)
+	}
+	return app.Begin(a.network, a.store, at)
+}
+
+func checked(err error) *types.ResponseCheckTx {
+	res := new(types.ResponseCheckTx)
+	if err != nil {
+		res.Code, res.Codespace, res.Log = refusal(err)
+	}
+	return res
+}
+
+// NewABCIClient gives CometBFT a connection with a lock of its own. It makes
+// the App a proxy.ClientCreator.
+func (a *App) NewABCIClient() (abcicli.Client, error) {
+	return connection{abcicli.NewLocalClient(nil, a), a}, nil
+}
+
+type connection struct {
+	abcicli.Client
+	app *App
+}
+
+// CheckTx is what the public check_tx route calls; the mempool calls
+// CheckTxAsync. The route queues nothing, so it must leave no trace. Otherwise
+// anyone who had seen a withdrawal could use up its sequence number in every
+// node's mempool state, and keep it out for good.
+func (c connection) CheckTx(_ context.Context, req *types.RequestCheckTx) (*types.ResponseCheckTx, error) {
+	c.app.mu.Lock() // against a commit in between two reads
+	defer c.app.mu.Unlock()
+	block := c.app.next()
+	tx, err := c.app.network.ReadTx(req.Tx)
+	if err == nil {
+		_, err = block.Apply(tx)
+	}
+	return checked(err), block.Err()
+}

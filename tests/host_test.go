@@ -1,0 +1,159 @@
+package tests
+
+// A host that cheats or crashes, between the real client and real enclave processes.
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/glassvault/glassvault/client"
+	ct "github.com/glassvault/glassvault/internal/chaintest"
+	pb "github.com/glassvault/glassvault/internal/enclavepb"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/tee"
+)
+
+// tapped shows each request to a function, which may change it or fail it, and
+// copies every byte in either direction.
+type tapped struct {
+	io.ReadWriteCloser
+	meddle func(*pb.Request) error
+	seen   io.Writer
+}
+
+func (c tapped) Read(b []byte) (int, error) { return io.TeeReader(c.ReadWriteCloser, c.seen).Read(b) }
+
+func (c tapped) Write(frame []byte) (int, error) {
+	var req pb.Request
+	if err := errors.Join(pb.Read(bytes.NewReader(frame), &req), c.meddle(&req)); err != nil {
+		return 0, err
+	}
+	return len(frame), pb.Write(io.MultiWriter(c.ReadWriteCloser, c.seen), &req)
+}
+
+func tap(seen io.Writer, meddle func(*pb.Request) error) client.Launcher {
+	return func(ctx context.Context, role tee.Role) (io.ReadWriteCloser, error) {
+		conn, err := client.Spawn(executable)(ctx, role)
+		return tapped{conn, meddle, seen}, err
+	}
+}
+
+func TestCheatingHostGetsNothing(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, 1)
+	study := n.study("Cheated")
+	homes := n.people(4, study)
+	ct.Want(t, "", ct.Must(n.client.User(homes[0])).Withdraw(t.Context(), study))
+
+	var opened *pb.RunProof
+	var spent uint32
+	for _, c := range []struct {
+		name  string
+		cheat func(*pb.Request)
+		want  ledger.Code
+		costs uint32
+	}{
+		{"hide the withdrawal", func(r *pb.Request) {
+			if r.GetOpen() != nil {
+				opened = r.GetOpen()
+			} else if e := r.GetReplay(); e != nil {
+				e.Entries = slices.Delete(e.Entries, 4, 5)
+			}
+		}, ledger.BadLog, 0},
+		{"show an old view", func(r *pb.Request) {
+			if r.GetOpen() != nil {
+				r.Kind = &pb.Request_Open{Open: opened}
+			}
+		}, ledger.BadNonce, 1},
+		{"reorder records", func(r *pb.Request) { slices.Reverse(r.GetUnlock().GetCapsules()) }, ledger.BadRecord, 1},
+		{"spoil a record", func(r *pb.Request) {
+			if r.GetFeed() != nil {
+				r.GetFeed().Ciphertexts[0][0] ^= 1
+			}
+		}, ledger.BadRecord, 1},
+	} {
+		analyst := n.analyst(tap(io.Discard, func(r *pb.Request) error { c.cheat(r); return nil }))
+		_, err := analyst.Run(t.Context(), study, client.RunOptions{})
+		spent += c.costs
+		if runs := ct.Must(analyst.Study(t.Context(), study.String())).Runs; ledger.CodeOf(err) != c.want || runs != spent {
+			t.Fatalf("%s: got %v with %d runs used, want %s with %d", c.name, err, runs, c.want, spent)
+		}
+	}
+
+	// The view in which the run was open does not get the output, even after the commit.
+	_, err := n.analyst(tap(io.Discard, func(r *pb.Request) error {
+		if r.GetOpen() != nil {
+			opened = r.GetOpen()
+		} else if r.GetRelease() != nil {
+			r.GetRelease().Run = opened
+		}
+		return nil
+	})).Run(t.Context(), study, client.RunOptions{})
+	ct.Want(t, ledger.NotCommitted, err)
+
+	// That run is committed and unseen, so running again delivers it.
+	if result := n.run(study, 3); result.Run != ledger.IDOf(opened.Run) {
+		t.Error("the committed run's result was lost")
+	}
+}
+
+func TestAnalystCrashes(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, 1)
+	early, late := n.study("Early"), n.study("Late")
+	n.people(3, early, late)
+
+	// Nothing after the panic runs, so the run is left open.
+	crash := func(study ledger.ID, c *client.Client, meddle func(*pb.Request) error) {
+		defer func() {
+			if recover() == nil {
+				t.Fatal("the run did not reach the crash")
+			}
+		}()
+		_, _ = ct.Must(c.Analyst(n.analystHome(), tap(io.Discard, meddle))).Run(t.Context(), study, client.RunOptions{})
+	}
+	crash(early, n.client, func(r *pb.Request) error {
+		if r.GetFeed() != nil {
+			panic("crash")
+		}
+		return nil
+	})
+	n.run(early, 3)
+
+	// An interrupt before any key is released is refunded.
+	c := n.clientOf(n.file.Nodes...)
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	_, err := ct.Must(c.Analyst(n.analystHome(), tap(io.Discard, func(r *pb.Request) error {
+		if r.GetChallenge() != nil {
+			interrupt()
+		}
+		return nil
+	}))).Run(ctx, late, client.RunOptions{})
+	if !errors.Is(err, context.Canceled) {
+		t.Fatalf("got %v, want the run interrupted", err)
+	}
+
+	c.Progress = func(step string, _, _ int) {
+		if step == "Committing the run" {
+			panic("crash")
+		}
+	}
+	crash(late, c, func(*pb.Request) error { return nil })
+	result := n.run(late, 3)
+
+	for study, want := range map[ledger.ID]uint32{early: 2, late: 1} {
+		if got := ct.Must(n.analyst(nil).Study(t.Context(), study.String())); got.Runs != want {
+			t.Errorf("%s has used %d runs, want %d", got.Title, got.Runs, want)
+		}
+	}
+	ct.Want(t, "", os.Remove(filepath.Join(n.analystHome(), "runs", result.Run.String()+".json")))
+	_, err = n.analyst(nil).Result(t.Context(), result.Run.String())
+	ct.Want(t, ledger.NotFound, err)
+}

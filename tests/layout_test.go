@@ -1,0 +1,99 @@
+package tests
+
+import (
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	ct "github.com/glassvault/glassvault/internal/chaintest"
+)
+
+const module = "github.com/glassvault/glassvault/"
+
+// layers is the layout from the top. A folder may import its own packages and
+// those of lower layers, and none from its own layer.
+var layers = [][]string{
+	{"cmd"},
+	{"tests"},
+	{"node"},
+	{"client"},
+	{"internal/chaintest", "internal/api"},
+	{"abci"},
+	{"app"},
+	{"enclave"},
+	{"genesis", "internal/enclavepb"},
+	{"ledger"},
+	{"tee", "analytics"},
+	{"internal/child", "internal/files", "internal/text", "internal/testbin", "internal/shareddata"},
+}
+
+func layerOf(t *testing.T, path string) (layer int, folder string) {
+	for layer, folders := range layers {
+		for _, folder := range folders {
+			if strings.HasPrefix(path+"/", folder+"/") {
+				return layer, folder
+			}
+		}
+	}
+	t.Fatalf("%s has no place in the layout", path)
+	return 0, ""
+}
+
+// imports returns what each source file imports. Reading the files here also
+// makes go test run this package again whenever the binary's source changes.
+func imports(t *testing.T) map[string][]string {
+	all := map[string][]string{}
+	ct.Want(t, "", filepath.WalkDir("..", func(path string, d fs.DirEntry, err error) error {
+		if err == nil && d.Name() == ".git" {
+			return fs.SkipDir
+		}
+		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+			return err
+		}
+		name := filepath.ToSlash(path)[len("../"):]
+		all[name] = nil
+		for _, spec := range ct.Must(parser.ParseFile(token.NewFileSet(), path, nil, parser.ImportsOnly)).Imports {
+			all[name] = append(all[name], strings.Trim(spec.Path.Value, `"`))
+		}
+		return nil
+	}))
+	return all
+}
+
+func TestLayoutImportsPointDown(t *testing.T) {
+	for file, paths := range imports(t) {
+		from, own := layerOf(t, file)
+		for _, path := range paths {
+			if path, ours := strings.CutPrefix(path, module); ours {
+				if to, folder := layerOf(t, path); folder != own && to <= from {
+					t.Errorf("%s imports %s, which is not below it", file, path)
+				}
+			}
+			if pure := own == "app" || own == "enclave"; pure && slices.Contains([]string{"os", "net", "net/http", "log", "log/slog", "math/rand/v2"}, path) ||
+				own == "app" && path == "crypto/rand" {
+				t.Errorf("%s imports %s", file, path)
+			}
+		}
+	}
+}
+
+func TestLayoutKeepsTrustedCodeSmall(t *testing.T) {
+	linked := strings.Fields(string(ct.Must(exec.Command("go", "list", "-deps", module+"enclave").Output())))
+	if !slices.Contains(linked, module+"ledger") {
+		t.Fatalf("the list is not the enclave's: %v", linked)
+	}
+	for _, path := range linked {
+		for _, banned := range []string{
+			"cometbft/node", "cometbft/rpc", "cometbft/light", "cosmos/iavl", "spf13/", "analytics/locations", "analytics/render", "internal/files",
+		} {
+			if strings.Contains(path, banned) {
+				t.Errorf("the enclaves link %s", path)
+			}
+		}
+	}
+}
