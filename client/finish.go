@@ -132,7 +132,7 @@ func (a *Analyst) Result(ctx context.Context, prefix string) (result *Result, er
 
 // reopen has a new decryptor release a run's output.
 func (a *Analyst) reopen(ctx context.Context, view *ledger.View, id ledger.ID, stored *storedRun) (*Result, error) {
-	if _, err := committedRun(view, id); err != nil {
+	if err := checkCommitted(view, id); err != nil {
 		return nil, err
 	}
 	decryptor, err := a.startDecryptor(ctx)
@@ -143,19 +143,20 @@ func (a *Analyst) reopen(ctx context.Context, view *ledger.View, id ledger.ID, s
 	return a.release(ctx, decryptor, view, id, stored)
 }
 
-func committedRun(view *ledger.View, id ledger.ID) (*ledger.Run, error) {
+// checkCommitted also puts the run in the view's proof.
+func checkCommitted(view *ledger.View, id ledger.ID) error {
 	run, err := view.Run(id)
 	switch {
 	case err != nil || run.Commit != nil:
-		return run, err
+		return err
 	case ledger.IsOpen(run.Run, view.Time.Unix()):
-		return nil, ledger.NotCommitted.Errorf("run %s is not committed yet; run its study again to finish it", id.Short())
+		return ledger.NotCommitted.Errorf("run %s is not committed yet; run its study again to finish it", id.Short())
 	}
-	return nil, ledger.RunClosed.Errorf("run %s was aborted or missed its deadline, and has no result; run the study again", id.Short())
+	return ledger.RunClosed.Errorf("run %s was aborted or missed its deadline, and has no result; run the study again", id.Short())
 }
 
 func (a *Analyst) release(ctx context.Context, decryptor *hosted, view *ledger.View, id ledger.ID, stored *storedRun) (*Result, error) {
-	if _, err := committedRun(view, id); err != nil {
+	if err := checkCommitted(view, id); err != nil {
 		return nil, err
 	}
 	release := &pb.Release{Run: &pb.RunProof{Proof: view.Proof(), Run: id[:]}, Output: stored.Output}

@@ -25,7 +25,7 @@ func ServeEnclaves(ctx context.Context, l net.Listener, role tee.Role, platform 
 	for {
 		conn, err := l.Accept()
 		if ctx.Err() != nil {
-			return nil //nolint:nilerr // we closed the listener
+			return nil
 		}
 		if err != nil {
 			return err
