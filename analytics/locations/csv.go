@@ -7,6 +7,7 @@ import (
 	"io"
 	"regexp"
 	"strings"
+	"time"
 
 	"github.com/glassvault/glassvault/analytics"
 	"github.com/glassvault/glassvault/analytics/internal/degrees"
@@ -18,6 +19,9 @@ type table struct {
 	out        *collector
 	firstLabel string
 	labelsVary bool
+	// The last zone that a row named, such as Europe/Paris.
+	zoneName string
+	location *time.Location
 }
 
 func readCSV(text *lines, out *collector) error {
@@ -96,13 +100,34 @@ func (t *table) checkLabel(line int, label string) {
 
 func (t *table) stamp(cells []string) (stamp, *flaw) {
 	text, day := cell(cells, t.time), cell(cells, t.date)
-	s, bad := parseStamp(text, t.zone, t.out.Zone)
+	zone, local := t.zoneOf(cells)
+	s, bad := parseStamp(text, zone, local)
 	if bad != nil && text != "" && day != "" {
 		// Spreadsheets may give a date a midnight of its own.
 		day = strings.TrimSuffix(strings.TrimSuffix(day, " 00:00:00"), " 00:00")
-		return parseStamp(day+" "+text, t.zone, t.out.Zone)
+		s, bad = parseStamp(day+" "+text, zone, local)
 	}
+	s.zoned = s.zoned || local != t.out.Zone
 	return s, bad
+}
+
+// Three bare digits are minutes in some files, and hours and minutes in others.
+var unclearOffset = regexp.MustCompile(`^[-+]\d{3}$`)
+
+// zoneOf gives parseStamp the zone for a row's time, if the time names none.
+func (t *table) zoneOf(cells []string) (string, *time.Location) {
+	name := cell(cells, t.zones)
+	if t.zone != "" || name == "" {
+		return t.zone, t.out.Zone
+	}
+	if name != t.zoneName && strings.Contains(name, "/") {
+		t.zoneName = name
+		t.location, _ = time.LoadLocation(name) // an unknown name is unclear, below
+	}
+	if name == t.zoneName && t.location != nil {
+		return "", t.location
+	}
+	return unclearOffset.ReplaceAllString(strings.ToLower(name), "unclear"), t.out.Zone
 }
 
 func (t *table) position(cells []string) (analytics.Position, *flaw) {

@@ -30,6 +30,7 @@ var (
 		unixtime unixtimestamp epoch epochms unix tst ts zeitstempel datumzeit datumuhrzeit dateheure horodatage fechahora
 		uhrzeit zeit heure hora ora tijd timeofday when`)
 	dateNames = strings.Fields("date day datum fecha data")
+	zoneNames = strings.Fields("timezone tz tzid tzoffset timezoneoffset zeitzone")
 	// These may give the time of an upload, so they serve only when nothing else does.
 	weakTimeNames = strings.Fields("createdat created t")
 	userNames     = strings.Fields(`user userid username person personid participant participantid subject subjectid
@@ -68,6 +69,7 @@ type header struct {
 	user, date, time, lat, lon, north, east int
 	label                                   int    // a column that may or may not name people
 	zone                                    string // as in "time (UTC)"
+	zones                                   int    // a column that gives each row's zone
 }
 
 func parseHeader(cells []string, cohort bool) header {
@@ -90,6 +92,11 @@ func parseHeader(cells []string, cohort bool) header {
 	}
 	if zone := saysUTC.FindStringSubmatch(cell(cells, h.time) + " " + cell(cells, h.date)); zone != nil {
 		h.zone = "utc" + zone[1]
+	}
+	if h.zones = h.find(zoneNames); h.zones < 0 {
+		if i := h.find([]string{"offset"}); saysUTC.MatchString(cell(cells, i)) {
+			h.zones = i
+		}
 	}
 	return h
 }

@@ -110,3 +110,27 @@ func TestDateOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestZoneColumn(t *testing.T) {
+	for _, c := range []struct {
+		header, row string
+		hour        int // or -1 if the file is refused
+	}{
+		{"time,timezone", "2024-06-15 10:30,Europe/Paris", 8},
+		{"time,Time Zone", "2024-06-15 10:30,-04:00", 14},
+		{"date,time,UTC offset", "2024-06-15,10:30,+0200", 8},
+		{"time,tz", "2024-06-15T10:30:00Z,Europe/Paris", 10},
+		{"UTC time,tz", "2024-06-15 10:30,Europe/Paris", 10},
+		{"time,tz", "2024-06-15 10:30,-240", -1},
+		{"time,tz", "2024-06-15 10:30,Mars/Olympus", -1},
+	} {
+		trail, report, err := ReadTrail(strings.NewReader(c.header+",lat,lon\n"+c.row+",1,2\n"), options())
+		if c.hour < 0 {
+			if err == nil || !strings.Contains(err.Error(), "time zone is unclear") {
+				t.Errorf("%s: got %v", c.row, err)
+			}
+		} else if err != nil || trail.Hours[0].Time.Hour() != c.hour || len(report.Warnings) > 0 {
+			t.Errorf("%s: got %v, %v, %v; want hour %d", c.row, trail.Hours, report.Warnings, err, c.hour)
+		}
+	}
+}
