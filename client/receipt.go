@@ -44,8 +44,11 @@ func Verify(network *ledger.Network, receipt []byte) (*Result, error) {
 	var r receiptJSON
 	if err := files.ParseJSON(receipt, receiptVersion, &r); errors.Is(err, files.ErrOtherFormat) {
 		return nil, ledger.BadInput.Errorf("this is not a receipt: %v", err)
-	} else if err != nil || r.Kind != "run" {
-		return nil, ledger.BadProof.Errorf("the receipt is damaged, or is not a run's")
+	} else if err != nil {
+		return nil, ledger.BadProof.Errorf("the receipt has been changed: %v", err)
+	}
+	if r.Kind != "run" {
+		return nil, ledger.BadProof.Errorf(`the receipt's kind is %.40q, and this release checks only "run"`, r.Kind)
 	}
 	if r.Network != network.ID {
 		return nil, ledger.WrongNetwork.Errorf("the receipt is from network %s, and the network file is for %s", r.Network.Short(), network.ID.Short())

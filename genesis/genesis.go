@@ -57,7 +57,7 @@ func Marshal(n *ledger.Network) (json.RawMessage, error) {
 func Unmarshal(data []byte) (*ledger.Network, error) {
 	g := new(wire.Genesis)
 	if err := protojson.Unmarshal(data, g); err != nil {
-		return nil, ledger.BadInput.Errorf("genesis is not valid: %v", err)
+		return nil, ledger.BadInput.Errorf("genesis is not valid, counting lines from its opening brace: %v", err)
 	}
 	return ledger.NewNetwork(g)
 }

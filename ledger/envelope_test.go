@@ -93,6 +93,24 @@ func TestProofNeedsTheEphemeralSecret(t *testing.T) {
 	}
 }
 
+// Its owner can prove any ciphertext, so only this check keeps lengths to a few sizes.
+func TestBodyMustBePadded(t *testing.T) {
+	prover := Hash("prover")
+	post, body, err := testNetwork.SealRecord(bytes.NewReader(append(prover[:], prover[:]...)), masterKey, owner, defaultPolicy, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	encapsulation, _ := SplitBody(body)
+	for padded, want := range map[int]Code{1024: "", 512: BadRecord, 1025: BadRecord, 128 << 10: BadRecord} {
+		ciphertext := make([]byte, padded+16)
+		post.Handle = Handle(encapsulation, CiphertextHash(ciphertext)).Bytes()
+		post.Proof = NewSigner(prover).Sign("record-proof", testNetwork.recordInfo(owner, defaultPolicy), post.Handle)
+		if err := testNetwork.CheckBody(owner, post, append(bytes.Clone(encapsulation), ciphertext...)); CodeOf(err) != want {
+			t.Errorf("padded to %d: got %v", padded, err)
+		}
+	}
+}
+
 func TestUnpadRefusesAFalseLength(t *testing.T) {
 	for _, padded := range [][]byte{nil, {0, 0, 0}, {0, 0, 0, 2, 1}, {255, 255, 255, 255, 1}} {
 		if got, err := Unpad(padded); err == nil {

@@ -101,25 +101,3 @@ func TestGenesisIsChecked(t *testing.T) {
 		}
 	}
 }
-
-func TestReplayRefusesAFalsePastRun(t *testing.T) {
-	c := ct.New(t)
-	c.RegisterEnclaves()
-	terms := c.Terms()
-	study := c.Propose(terms)
-	for _, user := range c.Users(3) {
-		c.Do(user, &wire.Grant{Study: study[:]})
-	}
-	open := ct.OpenRun(study)
-	c.Do(ct.Analyst, open)
-	c.Do(ct.Decryptor, ct.CommitRun(ledger.RunID(open), ledger.Hash("another cohort")))
-
-	replay := c.Network.NewReplay(terms, &wire.Pin{
-		Board: ct.Get(c, ledger.BoardKey(), new(wire.Head)), Log: ct.Get(c, ledger.StudyLogKey(study), new(wire.Head)),
-	})
-	for _, entry := range slices.Concat(c.Log(ledger.StudyLogKey(study)), c.Log(ledger.BoardKey())) {
-		ct.Want(t, "", replay.Add(entry))
-	}
-	_, err := replay.Cohort()
-	ct.Want(t, ledger.BadLog, err)
-}

@@ -149,7 +149,7 @@ func (d *Devnet) open(ctx context.Context) (err error) {
 // outgoing connections.
 func freeBase(base, validators int) (int, error) {
 	for tries := 0; base == 0 && tries < 50; tries++ {
-		if free, err := freeBase(10_000+devnetPorts*rand.IntN(160), validators); err == nil {
+		if free, err := freeBase(10_000+rand.IntN(16_000), validators); err == nil {
 			return free, nil
 		}
 	}

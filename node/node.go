@@ -44,6 +44,9 @@ func Run(ctx context.Context, home string, logs io.Writer) (err error) {
 	if err != nil {
 		return ledger.BadInput.Errorf("%v", err)
 	}
+	if network.Simulated() {
+		logger.With("module", "main").Info("This network's enclaves are simulated, and hide nothing from their host")
+	}
 	nodeKey, err := p2p.LoadNodeKey(cfg.NodeKeyFile())
 	if err != nil {
 		return err

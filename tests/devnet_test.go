@@ -206,10 +206,16 @@ func TestExpiredStudy(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, 1)
 	ctx, analyst, user := t.Context(), n.analyst(nil), ct.Must(n.client.User(n.people(1)[0]))
-	study := ct.Must(analyst.Propose(ctx, client.Proposal{
+	proposal := client.Proposal{
 		Function: ct.Must(client.Builtin("heatmap")), Params: map[string]string{"bbox": "0,50,2,52"},
-		Notice: client.Notice{Title: "Brief", Purpose: "Testing"}, Lifetime: 8 * time.Second,
-	}))
+		Notice: client.Notice{Title: "Brief", Purpose: "Testing"},
+	}
+	var study *client.Study
+	eventually(t, "a study is committed before it expires", func() bool {
+		proposal.Lifetime += 2 * time.Second
+		study, _ = analyst.Propose(ctx, proposal)
+		return study != nil
+	})
 	eventually(t, "the study expires", func() bool { return ct.Must(user.Study(ctx, study.ID.Short())).Expired })
 	ct.Want(t, ledger.StudyExpired, user.Consent(ctx, study.ID))
 	_, err := analyst.Run(ctx, study.ID, client.RunOptions{})
