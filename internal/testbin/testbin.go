@@ -11,7 +11,8 @@ import (
 )
 
 // Main builds the binary in a temporary folder, calls run with its path, and
-// exits with the result. Under the race detector the binary has it too.
+// exits with the result. Under the race detector the binary has it too, and a
+// race in any of its processes fails the tests.
 func Main(run func(executable string) int) {
 	os.Exit(build(run))
 }
@@ -31,5 +32,17 @@ func build(run func(executable string) int) int {
 		fmt.Fprintf(os.Stderr, "building glassvault: %v\n%s", err, out)
 		return 1
 	}
-	return run(executable)
+	reports := filepath.Join(dir, "race")
+	if err := os.Setenv("GORACE", "atexit_sleep_ms=0 log_path="+reports); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	status := run(executable)
+	paths, _ := filepath.Glob(reports + ".*") // the pattern is valid
+	for _, path := range paths {
+		report, err := os.ReadFile(path)
+		fmt.Fprintf(os.Stderr, "a child process reported a race (read error: %v):\n%s", err, report)
+		status = 1
+	}
+	return status
 }
