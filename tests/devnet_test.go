@@ -5,6 +5,7 @@ package tests
 import (
 	"bytes"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -205,7 +206,8 @@ func TestCommandsInOneHomeTakeTurns(t *testing.T) {
 func TestExpiredStudy(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, 1)
-	ctx, analyst, user := t.Context(), n.analyst(nil), ct.Must(n.client.User(n.people(1)[0]))
+	home := n.people(1)[0]
+	ctx, analyst, user := t.Context(), n.analyst(nil), ct.Must(n.client.User(home))
 	proposal := client.Proposal{
 		Function: ct.Must(client.Builtin("heatmap")), Params: map[string]string{"bbox": "0,50,2,52"},
 		Notice: client.Notice{Title: "Brief", Purpose: "Testing"},
@@ -220,4 +222,17 @@ func TestExpiredStudy(t *testing.T) {
 	ct.Want(t, ledger.StudyExpired, user.Consent(ctx, study.ID))
 	_, err := analyst.Run(ctx, study.ID, client.RunOptions{})
 	ct.Want(t, ledger.StudyExpired, err)
+
+	// The command does not ask, so it must not sign.
+	file := *n.file
+	file.Nodes = []string{proxy(t, n.file.Nodes[0], func(request []byte, forward func([]byte) []byte) []byte {
+		if bytes.Contains(request, []byte("broadcast_tx")) {
+			t.Error("a share was signed and sent without the person's answer")
+		}
+		return forward(request)
+	})}
+	ct.Want(t, "", file.Write(client.NetworkFile(home)))
+	if out, _ := exec.Command(executable, "user", "consent", study.ID.String(), "--home", home).CombinedOutput(); !bytes.Contains(out, []byte("(study_expired)")) {
+		t.Errorf("the command printed %s", out)
+	}
 }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/internal/text"
+	"github.com/glassvault/glassvault/ledger"
 )
 
 func (c *cli) studiesCommand() *cobra.Command {
@@ -44,10 +45,13 @@ func (c *cli) consentCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if study.Expired {
+			return ledger.StudyExpired.Errorf("the study expired at %s; only a new one can take consent", study.Expires.Format(timeLayout))
+		}
 		if err := table(os.Stderr, func(w io.Writer) { describeStudy(w, study) }); err != nil {
 			return err
 		}
-		if err := confirm(ctx, yes || study.Expired, "Consent to this study?"); err != nil {
+		if err := confirm(ctx, yes, "Consent to this study?"); err != nil {
 			return err
 		}
 		if err := u.Consent(ctx, study.ID); err != nil {
@@ -80,7 +84,7 @@ func describeStudy(w io.Writer, s *client.Study) {
 	}
 	field(w, "Needs", fmt.Sprintf("%d consents at present, and has %d", s.Threshold, s.Grants))
 	field(w, "Runs", fmt.Sprintf("at most %s, each with at least %s new to the study, until %s",
-		text.Count(s.MaxRuns, "time", "times"), text.Count(s.MinNew, "person", "people"), s.Expires.Format("2006-01-02 15:04 UTC")))
+		text.Count(s.MaxRuns, "time", "times"), text.Count(s.MinNew, "person", "people"), s.Expires.Format(timeLayout)))
 	field(w, "Withdrawal", fmt.Sprintf("at any time; a run that is already open has %s to finish", time.Duration(s.RunSeconds)*time.Second))
 	if s.KeepsState {
 		field(w, "Keeps state", "WARNING: this study remembers between runs. Withdrawing or erasing does not remove what it has kept.")

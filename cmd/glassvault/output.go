@@ -22,6 +22,8 @@ import (
 	"github.com/glassvault/glassvault/ledger"
 )
 
+const timeLayout = "2006-01-02 15:04 UTC"
+
 type object = map[string]any
 
 func printJSON(v any) {
@@ -62,7 +64,7 @@ func row(w io.Writer, cells ...any) {
 	clean := make([]string, len(cells))
 	for i, cell := range cells {
 		if t, ok := cell.(time.Time); ok {
-			cell = t.UTC().Format("2006-01-02 15:04 UTC")
+			cell = t.UTC().Format(timeLayout)
 		}
 		clean[i] = text.Clean(fmt.Sprint(cell))
 	}
