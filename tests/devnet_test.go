@@ -110,6 +110,57 @@ func TestDevnetResumesAndLeavesNothingBehind(t *testing.T) {
 	n.run(study, 4)
 }
 
+func TestAnalystRunLeavesNoProcess(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("finding processes needs /proc")
+	}
+	n := newNetwork(t, 1)
+	study := n.study("Killed")
+	n.people(3, study)
+	mark := "GLASSVAULT_TEST=" + n.dir
+	command := func() *exec.Cmd {
+		cmd := exec.Command(executable, "analyst", "run", study.String(), "--home", n.analystHome(), "--out", t.TempDir())
+		cmd.Env = append(os.Environ(), mark)
+		return cmd
+	}
+
+	// A key manager that does not answer holds the command with its decryptor alive.
+	file, waiting, release := *n.file, make(chan struct{}), make(chan struct{})
+	defer close(release)
+	file.KeyManager = proxy(t, n.file.KeyManager, func(request []byte, forward func([]byte) []byte) []byte {
+		if !bytes.Contains(request, []byte("proof")) {
+			return forward(request)
+		}
+		close(waiting)
+		<-release
+		return nil
+	})
+	ct.Want(t, "", file.Write(client.NetworkFile(n.analystHome())))
+	held := command()
+	ct.Want(t, "", held.Start())
+	eventually(t, "the decryptor asks for its secret", func() bool {
+		select {
+		case <-waiting:
+			return true
+		default:
+			return false
+		}
+	})
+	if got := processesWith(mark); len(got) != 2 {
+		t.Errorf("the processes are %v, want the command and its decryptor", got)
+	}
+	kill(t, held.Process.Pid)
+	_ = held.Wait() // it was killed
+	eventually(t, "the decryptor has ended", func() bool { return len(processesWith(mark)) == 0 })
+
+	ct.Want(t, "", n.file.Write(client.NetworkFile(n.analystHome())))
+	ct.Want(t, "", command().Run())
+	if left := processesWith(mark); len(left) > 0 {
+		t.Errorf("the processes %v outlived a whole run", left)
+	}
+}
+
 func TestFourValidatorsCarryOnWithoutOne(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, 4)
