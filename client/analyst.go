@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -69,16 +70,7 @@ func Builtin(name string) (analytics.Function, error) {
 
 // asAnalyst is do for an analyst who must have been admitted.
 func (a *Analyst) asAnalyst(ctx context.Context, work func(*ledger.View, *wire.Account) error) error {
-	return a.do(ctx, func(view *ledger.View) error {
-		account, err := a.account(view)
-		if err != nil {
-			return err
-		}
-		if account.Role != wire.Role_ROLE_ANALYST {
-			return ledger.NotRegistered.Errorf("the network has not admitted analyst %s; its genesis must name that key", a.ID())
-		}
-		return work(view, account)
-	})
+	return a.as(ctx, wire.Role_ROLE_ANALYST, fmt.Sprintf("the network has not admitted analyst %s; its genesis must name that key", a.ID()), work)
 }
 
 // Propose publishes a study.

@@ -43,9 +43,9 @@ type Client struct {
 	preferred atomic.Int64
 
 	mu      sync.Mutex
-	highest int64     // of the states seen
-	block   []byte    // the latest light block
-	asked   time.Time // when it was asked for
+	highest int64        // of the states seen
+	signed  *ledger.View // the latest, with no facts
+	asked   time.Time    // when it was asked for
 }
 
 // New returns a client of the network in file. It does not connect yet.
@@ -63,9 +63,6 @@ func New(file *genesis.File) (*Client, error) {
 	}
 	return c, nil
 }
-
-// Network returns the client's root of trust.
-func (c *Client) Network() *ledger.Network { return c.network }
 
 func (c *Client) report(step string, done, total int) {
 	if c.Progress != nil {
@@ -114,41 +111,37 @@ var errBehind = errors.New("the node is behind, or this machine's clock is wrong
 
 // View returns the ledger's present state. Reading from the view uses ctx.
 func (c *Client) View(ctx context.Context) (*ledger.View, error) {
-	block, err := c.latest(ctx)
+	latest, err := c.latest(ctx)
 	for start := time.Now(); errors.Is(err, errBehind) && time.Since(start) < lagPatience; {
 		if err = sleep(ctx, pollEvery); err == nil {
-			block, err = c.latest(ctx)
+			latest, err = c.latest(ctx)
 		}
 	}
 	if err != nil {
 		return nil, unserved(ctx, err)
 	}
-	return c.network.NewView([][]byte{block}, func(root ledger.Root, key []byte) (fact *wire.Fact, err error) {
+	return latest.From(func(key []byte) (fact *wire.Fact, err error) {
 		err = c.anyNode(ctx, func(node *rpcNode) (err error) {
-			if fact, err = node.fact(ctx, root.Height, key); err != nil {
+			if fact, err = node.fact(ctx, latest.Height, key); err != nil {
 				return err
 			}
-			return asLie(root.VerifyFact(fact))
+			if err := latest.VerifyFact(fact); err != nil {
+				return lie{err}
+			}
+			return nil
 		})
 		return fact, unserved(ctx, err)
-	})
+	}), nil
 }
 
-func asLie(err error) error {
-	if err != nil {
-		return lie{err}
-	}
-	return nil
-}
-
-// latest fetches a current light block. Callers that arrive while another is
+// latest verifies a current header. Callers that arrive while another is
 // fetching share the next fetch, which starts after they asked.
-func (c *Client) latest(ctx context.Context) ([]byte, error) {
+func (c *Client) latest(ctx context.Context) (*ledger.View, error) {
 	wanted := time.Now()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.asked.After(wanted) {
-		return c.block, nil
+		return c.signed, nil
 	}
 	asked := time.Now()
 	err := c.anyNode(ctx, func(node *rpcNode) error {
@@ -156,18 +149,18 @@ func (c *Client) latest(ctx context.Context) ([]byte, error) {
 		if err != nil {
 			return err
 		}
-		root, err := c.network.VerifyBlocks([][]byte{block})
+		view, err := c.network.ViewOf(&wire.Proof{Blocks: [][]byte{block}})
 		if err != nil {
 			return lie{err}
 		}
-		if age := time.Since(root.Time); age > maxAge || root.Height < max(c.highest, 1) {
+		if age := time.Since(view.Time); age > maxAge || view.Height < max(c.highest, 1) {
 			return fmt.Errorf("%w: it is at height %d, from %s ago, and height %d has been seen",
-				errBehind, root.Height, age.Round(time.Second), c.highest)
+				errBehind, view.Height, age.Round(time.Second), c.highest)
 		}
-		c.highest, c.block, c.asked = root.Height, block, asked
+		c.highest, c.signed, c.asked = view.Height, view, asked
 		return nil
 	})
-	return c.block, err
+	return c.signed, err
 }
 
 // remember raises the highest height seen to at least height, and returns it.

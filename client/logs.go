@@ -24,13 +24,18 @@ func newStudyLog(study ledger.ID) *log {
 	return &log{name: "the study's log", key: ledger.StudyLogKey(study)}
 }
 
-// sync extends a log to its head in a view.
-func (c *Client) sync(ctx context.Context, view *ledger.View, l *log) error {
-	head := new(wire.Head)
-	if _, err := view.Get(l.key, head); err != nil {
-		return err
+// sync extends logs to their heads in a view.
+func (c *Client) sync(ctx context.Context, view *ledger.View, logs ...*log) error {
+	for _, l := range logs {
+		head := new(wire.Head)
+		if _, err := view.Get(l.key, head); err != nil {
+			return err
+		}
+		if err := c.extend(ctx, l, head); err != nil {
+			return err
+		}
 	}
-	return c.extend(ctx, l, head)
+	return nil
 }
 
 // extend fetches the entries up to a proved head.

@@ -58,6 +58,20 @@ func (p *party) do(ctx context.Context, work func(*ledger.View) error) error {
 	return err
 }
 
+// as is do for a party whose account must have a role, and is told otherwise why not.
+func (p *party) as(ctx context.Context, role wire.Role, otherwise string, work func(*ledger.View, *wire.Account) error) error {
+	return p.do(ctx, func(view *ledger.View) error {
+		account, err := p.account(view)
+		if err != nil {
+			return err
+		}
+		if account.Role != role {
+			return ledger.NotRegistered.Errorf("%s", otherwise)
+		}
+		return work(view, account)
+	})
+}
+
 // account returns the party's account, which is empty if it has none.
 func (p *party) account(view *ledger.View) (*wire.Account, error) {
 	account := new(wire.Account)

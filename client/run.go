@@ -90,10 +90,8 @@ func (r *runner) check(ctx context.Context, id ledger.ID) error {
 		}
 		r.state = stored.State
 	}
-	for _, l := range []*log{r.studyLog, r.board} {
-		if err := r.client.sync(ctx, view, l); err != nil {
-			return err
-		}
+	if err := r.client.sync(ctx, view, r.studyLog, r.board); err != nil {
+		return err
 	}
 	cohort, err := r.client.cohort(s.terms, now, r.studyLog, r.board, nil)
 	if err != nil {

@@ -91,10 +91,8 @@ func (s *Status) addRuns(ctx context.Context, c *Client, view *ledger.View, stud
 		return nil
 	}
 	studyLog := newStudyLog(study.ID)
-	for _, l := range []*log{studyLog, board} {
-		if err := c.sync(ctx, view, l); err != nil {
-			return err
-		}
+	if err := c.sync(ctx, view, studyLog, board); err != nil {
+		return err
 	}
 	_, err := c.cohort(study.terms, view.Time.Unix(), studyLog, board, func(run ledger.ID, pin *wire.Pin, cohort *ledger.Cohort) {
 		if i := slices.IndexFunc(cohort.Members, func(m ledger.Member) bool { return m.Owner == s.Account }); i >= 0 {

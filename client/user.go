@@ -68,16 +68,7 @@ func recordOf(r *wire.LiveRecord) Record {
 
 // asUser is do for a user who must have registered.
 func (u *User) asUser(ctx context.Context, work func(*ledger.View, *wire.Account) error) error {
-	return u.do(ctx, func(view *ledger.View) error {
-		account, err := u.account(view)
-		if err != nil {
-			return err
-		}
-		if account.Role != wire.Role_ROLE_USER {
-			return ledger.NotRegistered.Errorf("this account is not registered; run `glassvault user register` with a health worker's code")
-		}
-		return work(view, account)
-	})
+	return u.as(ctx, wire.Role_ROLE_USER, "this account is not registered; run `glassvault user register` with a health worker's code", work)
 }
 
 // Share encrypts data to the attested master key and posts it. It replaces the

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"crypto/rsa"
 	"crypto/x509"
 	"errors"
@@ -37,13 +38,11 @@ func NewNetwork(g *wire.Genesis) (*Network, error) {
 	if g.GetVersion() != GenesisVersion {
 		return nil, BadInput.Errorf("genesis has format version %d; this release reads version %d", g.GetVersion(), GenesisVersion)
 	}
-	for _, err := range []error{
+	if err := cmp.Or(
 		checkText("the name", g.Name, 1, maxName), checkParties(g), n.readAuthorities(),
 		checkAttestation(g.Params.GetAttestation()), checkLimits(g.Params.GetLimits()),
-	} {
-		if err != nil {
-			return nil, BadInput.Errorf("genesis is not valid: %v", err)
-		}
+	); err != nil {
+		return nil, BadInput.Errorf("genesis is not valid: %v", err)
 	}
 	n.ID = Hash("genesis", Encode(g))
 	return n, nil
@@ -78,9 +77,9 @@ func (n *Network) CredentialMessage(account ID) []byte {
 	return frame("credential", n.ID[:], account[:])
 }
 
-// CheckCredential checks that an authority certified the account. The keys come
+// checkCredential checks that an authority certified the account. The keys come
 // from genesis and not from the tree, where validators could write their own.
-func (n *Network) CheckCredential(account ID, r *wire.Register) error {
+func (n *Network) checkCredential(account ID, r *wire.Register) error {
 	key := n.Authority(IDOf(r.GetAuthority()))
 	if key == nil {
 		return BadCredential.Errorf("account %s names an authority that this network does not have", account.Short())

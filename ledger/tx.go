@@ -61,7 +61,7 @@ func (n *Network) authenticate(signed *wire.Signed, act *wire.Act) error {
 	case !Signed(signer, signed.Signature, "act", signed.Act):
 		return BadSignature.Errorf("%s did not sign this act", signer.Short())
 	case act.GetRegister() != nil:
-		return n.CheckCredential(signer, act.GetRegister())
+		return n.checkCredential(signer, act.GetRegister())
 	}
 	return nil
 }

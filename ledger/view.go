@@ -14,28 +14,28 @@ type View struct {
 	Root
 	network *Network
 	blocks  [][]byte
-	source  func(root Root, key []byte) (*wire.Fact, error)
+	source  func(key []byte) (*wire.Fact, error)
 	facts   []*wire.Fact
-}
-
-// NewView verifies blocks, and reads the state in the last one from source,
-// which need not be trusted.
-func (n *Network) NewView(blocks [][]byte, source func(root Root, key []byte) (*wire.Fact, error)) (*View, error) {
-	root, err := n.VerifyBlocks(blocks)
-	if err != nil {
-		return nil, err
-	}
-	return &View{Root: root, network: n, blocks: blocks, source: source}, nil
 }
 
 // ViewOf reads the facts in a proof.
 func (n *Network) ViewOf(proof *wire.Proof) (*View, error) {
-	return n.NewView(proof.GetBlocks(), func(_ Root, key []byte) (*wire.Fact, error) {
+	root, err := n.VerifyBlocks(proof.GetBlocks())
+	if err != nil {
+		return nil, err
+	}
+	return &View{Root: root, network: n, blocks: proof.Blocks, source: func(key []byte) (*wire.Fact, error) {
 		if fact := findFact(proof.Facts, key); fact != nil {
 			return fact, nil
 		}
 		return nil, BadProof.Errorf("the proof says nothing of %.40q", key)
-	})
+	}}, nil
+}
+
+// From returns a new view of the same state that reads from source, which need
+// not be trusted. The blocks are not verified again.
+func (v *View) From(source func(key []byte) (*wire.Fact, error)) *View {
+	return &View{Root: v.Root, network: v.network, blocks: v.blocks, source: source}
 }
 
 func findFact(facts []*wire.Fact, key []byte) *wire.Fact {
@@ -55,7 +55,7 @@ func (v *View) Proof() *wire.Proof { return &wire.Proof{Blocks: v.blocks, Facts:
 func (v *View) Get(key []byte, m proto.Message) (bool, error) {
 	fact := findFact(v.facts, key)
 	if fact == nil {
-		given, err := v.source(v.Root, key)
+		given, err := v.source(key)
 		if err != nil {
 			return false, err
 		}

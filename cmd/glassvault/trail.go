@@ -44,7 +44,7 @@ func addTrailFlags(cmd *cobra.Command, o *locations.Options) {
 
 // watched is a file that shows how far it has been read, and stops at an interrupt.
 type watched struct {
-	*os.File
+	file       *os.File
 	ctx        context.Context
 	progress   *progress
 	read, size int64
@@ -55,24 +55,23 @@ func (c *cli) open(ctx context.Context, path string) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, ledger.BadInput.Errorf("%v", err)
 	}
-	w := &watched{File: f, ctx: ctx, progress: &c.progress}
+	w := &watched{file: f, ctx: ctx, progress: &c.progress}
 	if info, err := f.Stat(); err == nil {
 		w.size = info.Size()
 	}
-	return struct {
-		io.Reader
-		io.Closer
-	}{w, f}, nil
+	return w, nil
 }
+
+func (w *watched) Close() error { return w.file.Close() }
 
 func (w *watched) Read(b []byte) (int, error) {
 	if err := w.ctx.Err(); err != nil {
 		return 0, err
 	}
 	if w.read > 16<<20 {
-		w.progress.show("Reading megabytes of "+text.Clean(filepath.Base(w.Name())), int(w.read/1e6), int(w.size/1e6))
+		w.progress.show("Reading megabytes of "+text.Clean(filepath.Base(w.file.Name())), int(w.read/1e6), int(w.size/1e6))
 	}
-	n, err := w.File.Read(b)
+	n, err := w.file.Read(b)
 	w.read += int64(n)
 	return n, err
 }

@@ -53,9 +53,8 @@ func LightBlock(header *types.Header, validators, signers []ed25519.PrivKey) []b
 // View returns the last committed state, signed by every validator.
 func (c *Chain) View() *ledger.View {
 	block := LightBlock(c.Header(), c.Validators, c.Validators)
-	return Must(c.Network.NewView([][]byte{block}, func(root ledger.Root, key []byte) (*wire.Fact, error) {
-		return c.Store.Prove(root.Height, key)
-	}))
+	view := Must(c.Network.ViewOf(&wire.Proof{Blocks: [][]byte{block}}))
+	return view.From(func(key []byte) (*wire.Fact, error) { return c.Store.Prove(view.Height, key) })
 }
 
 // Prove returns a proof of keys in the last committed state, whatever they hold.
