@@ -41,17 +41,55 @@ func (c *cli) readRecord(ctx context.Context, path, kind string, o locations.Opt
 	return data, "the file's " + text.Count(len(data), "byte", "bytes"), nil
 }
 
+// shareFlags say how files become a record, and on what terms it is shared.
+type shareFlags struct {
+	kind  string
+	trail locations.Options
+	terms client.ShareOptions
+}
+
+// addShareFlags adds the flags for sharing location files.
+func addShareFlags(cmd *cobra.Command) *shareFlags {
+	f := &shareFlags{kind: locationKind}
+	flags := cmd.Flags()
+	flags.StringVar((*string)(&f.terms.Scope), "scope", string(client.Own), "own: only studies that you consent to; crowd: any that enough people do")
+	flags.Uint32Var(&f.terms.Threshold, "threshold", 0, "the least consents that may open the record, if above the network's")
+	flags.Var((*count)(&f.terms.Days), "keep-days", fmt.Sprintf("days until the record expires (default %d)", client.DefaultRecordDays))
+	addTrailFlags(cmd, &f.trail)
+	return f
+}
+
+// A draft is a record that has not left the device.
+type draft struct {
+	data []byte
+	what string // in words, for its owner
+}
+
+// prepareShare reads files into a draft. It needs no network, so a command can
+// refuse a bad file before it signs anything.
+func (c *cli) prepareShare(ctx context.Context, paths []string, f *shareFlags) (d draft, err error) {
+	if len(paths) != 1 {
+		return d, ledger.BadInput.Errorf("give one file")
+	}
+	d.data, d.what, err = c.readRecord(ctx, paths[0], f.kind, f.trail)
+	return d, err
+}
+
+// share says what leaves the device, and then encrypts and posts it.
+func (c *cli) share(ctx context.Context, u *client.User, d draft, f *shareFlags) (client.Record, error) {
+	c.progress.clear()
+	row(os.Stderr, "Encrypting "+d.what+".")
+	return u.Share(ctx, f.kind, d.data, f.terms)
+}
+
 func (c *cli) shareCommand() *cobra.Command {
-	var kind string
-	var trail locations.Options
-	var o client.ShareOptions
-	cmd := c.asUser("share FILE", "Encrypt a file and post it, in place of your last of its kind", 1, func(ctx context.Context, u *client.User, args []string) error {
-		data, what, err := c.readRecord(ctx, args[0], kind, trail)
+	var f *shareFlags
+	cmd := c.asUser("share FILE", "Encrypt a file and post it, in place of your last of its kind", 1, func(ctx context.Context, u *client.User, paths []string) error {
+		d, err := c.prepareShare(ctx, paths, f)
 		if err != nil {
 			return err
 		}
-		row(os.Stderr, "Encrypting "+what+".")
-		record, err := u.Share(ctx, kind, data, o)
+		record, err := c.share(ctx, u, d, f)
 		if err != nil {
 			return err
 		}
@@ -61,11 +99,7 @@ func (c *cli) shareCommand() *cobra.Command {
 			row(w, "Expires", record.Expires)
 		})
 	})
-	flags := cmd.Flags()
-	flags.StringVar(&kind, "kind", locationKind, "the kind of record; any but location takes the file's bytes as they are")
-	flags.StringVar((*string)(&o.Scope), "scope", string(client.Own), "own: only studies that you consent to; crowd: any that enough people do")
-	flags.Uint32Var(&o.Threshold, "threshold", 0, "the least consents that may open the record, if above the network's")
-	flags.Var((*count)(&o.Days), "keep-days", fmt.Sprintf("days until the record expires (default %d)", client.DefaultRecordDays))
-	addTrailFlags(cmd, &trail)
+	f = addShareFlags(cmd)
+	cmd.Flags().StringVar(&f.kind, "kind", locationKind, "the kind of record; any but location takes the file's bytes as they are")
 	return cmd
 }
