@@ -64,7 +64,7 @@ func (a *App) apply(block *app.Block, raw []byte) (event app.Event, err error) {
 			return event, err
 		}
 	}
-	if event, err = block.Apply(tx); err == nil {
+	if event, err = block.Apply(tx); err == nil && len(raw) <= ledger.MaxAct {
 		a.read.Add(hash, tx)
 	} else {
 		a.read.Remove(hash)

@@ -29,8 +29,12 @@ func (a *App) Query(_ context.Context, req *types.RequestQuery) (*types.Response
 		res.Value, err = a.queryLog(req.Data)
 	case req.Path == ledger.BodyPath:
 		res.Value, err = a.queryBodies(req.Data)
+	case req.Path == ledger.DocumentPath:
+		if res.Value, err = a.store.Blob(ledger.DocumentBlob(ledger.IDOf(req.Data))); err == nil && res.Value == nil {
+			err = ledger.NotFound.Errorf("this node holds no such document")
+		}
 	default:
-		err = ledger.NotFound.Errorf("the paths are %s, %s and %s", ledger.KeyPath, ledger.LogPath, ledger.BodyPath)
+		err = ledger.NotFound.Errorf("the paths are %s, %s, %s and %s", ledger.KeyPath, ledger.LogPath, ledger.BodyPath, ledger.DocumentPath)
 	}
 	if err != nil {
 		res.Code, res.Codespace, res.Log = refusal(err)

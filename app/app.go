@@ -43,6 +43,7 @@ func Begin(network *ledger.Network, previous Reader, at time.Time) *Block {
 		b.found()
 	}
 	b.sweep()
+	b.sweepDiagnoses()
 	b.keep()
 	return b
 }
@@ -56,6 +57,9 @@ func (b *Block) found() {
 	}
 	for _, a := range g.Analysts {
 		b.put(ledger.AccountKey(ledger.IDOf(a.Key)), &wire.Account{Role: wire.Role_ROLE_ANALYST, Name: a.Name})
+	}
+	for _, a := range g.Authorities {
+		b.put(ledger.AccountKey(ledger.IDOf(a.Signer)), &wire.Account{Role: wire.Role_ROLE_AUTHORITY, Name: a.Name})
 	}
 }
 
@@ -98,6 +102,9 @@ func (b *Block) apply(tx *ledger.Tx) (Event, error) {
 	if next := c.account.Sequence + 1; tx.Act.Sequence != next {
 		return Event{}, ledger.BadSequence.Errorf("the account's next sequence number is %d, not %d", next, tx.Act.Sequence)
 	}
+	if c.account.Time/3600 != b.now/3600 {
+		c.account.Acts = 0
+	}
 	event, err := b.dispatch(c)
 	if err == nil && !c.exempt {
 		err = b.charge(c.account)
@@ -105,7 +112,7 @@ func (b *Block) apply(tx *ledger.Tx) (Event, error) {
 	if err != nil {
 		return Event{}, err
 	}
-	c.account.Sequence, c.account.LastAct = tx.Act.Sequence, ledger.ActID(tx.Signed).Bytes()
+	c.account.Sequence, c.account.LastAct, c.account.Time = tx.Act.Sequence, ledger.ActID(tx.Signed).Bytes(), b.now
 	b.put(ledger.AccountKey(c.signer), c.account)
 	return event, nil
 }
@@ -129,6 +136,10 @@ func (b *Block) dispatch(c *call) (Event, error) {
 		return Event{"register_enclave", id}, b.registerEnclave(c, id, k.RegisterEnclave)
 	case *wire.Act_OpenRun:
 		return Event{"open_run", ledger.RunID(k.OpenRun)}, b.openRun(c, k.OpenRun)
+	case *wire.Act_Publish:
+		return Event{"publish", ledger.IDOf(k.Publish.Run)}, b.publish(c, k.Publish)
+	case *wire.Act_Diagnoses:
+		return Event{"diagnoses", c.signer}, b.diagnoses(c, k.Diagnoses)
 	}
 	return Event{}, ledger.Malformed.Errorf("the transaction holds no act")
 }
@@ -139,9 +150,6 @@ func (b *Block) charge(a *wire.Account) error {
 	if a.Role == wire.Role_ROLE_USER {
 		limit = b.params.Limits.UserActsPerHour
 	}
-	if hour := b.now / 3600; a.Hour != hour {
-		a.Hour, a.Acts = hour, 0
-	}
 	if a.Acts >= limit {
 		return ledger.RateLimited.Errorf("the account has used its %d acts for this hour; try again in the next", limit)
 	}
@@ -150,9 +158,10 @@ func (b *Block) charge(a *wire.Account) error {
 }
 
 var roleNames = map[wire.Role]string{
-	wire.Role_ROLE_USER:    "a registered user",
-	wire.Role_ROLE_ANALYST: "an admitted analyst",
-	wire.Role_ROLE_MEMBER:  "a member of the consortium",
+	wire.Role_ROLE_USER:      "a registered user",
+	wire.Role_ROLE_ANALYST:   "an admitted analyst",
+	wire.Role_ROLE_MEMBER:    "a member of the consortium",
+	wire.Role_ROLE_AUTHORITY: "a health authority",
 }
 
 func (c *call) needRole(role wire.Role) error {
@@ -174,9 +183,19 @@ func (b *Block) checkExpiry(what string, expires int64, maxDays uint32) error {
 func (b *Block) appendTo(key []byte, entry *wire.Entry) uint64 {
 	entry.Time = b.now
 	raw, head := ledger.Encode(entry), b.head(key)
-	b.put(key, ledger.Extend(head, raw))
+	next := ledger.Extend(head, raw)
+	b.put(key, next)
+	if next.Length%ledger.MarkEvery == 0 {
+		b.put(ledger.MarkKey(key, next.Length), next)
+	}
 	b.putBlob(ledger.EntryBlob(key, head.Length), raw)
 	return head.Length
+}
+
+func (b *Block) putDocument(document []byte) {
+	id := ledger.DocumentID(document)
+	b.putNumber(ledger.DocumentKey(id), uint64(len(document)))
+	b.putBlob(ledger.DocumentBlob(id), document)
 }
 
 func (b *Block) head(key []byte) *wire.Head {

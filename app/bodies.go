@@ -25,9 +25,6 @@ const (
 	trashQueue = "queue/trash/"
 )
 
-// runCountKey holds the number of runs ever opened.
-var runCountKey = []byte("runs")
-
 // sweepLimit bounds what one block takes from each queue.
 const sweepLimit = 1000
 
@@ -56,7 +53,7 @@ func (b *Block) retire(a *wire.Account, chosen func(*wire.LiveRecord) bool) (ret
 		}
 		b.putNumber(ledger.RecordsKey(r.Policy.Kind), b.number(ledger.RecordsKey(r.Policy.Kind))-1)
 		b.remove(expiryKey(r))
-		b.putNumber(queueKey(trashQueue, b.number(runCountKey), r.Index), 1)
+		b.putNumber(queueKey(trashQueue, b.head(ledger.RunsKey()).Length, r.Index), 1)
 		retired = true
 		return true
 	})

@@ -1,6 +1,6 @@
 package app
 
-// Opening, committing and aborting runs.
+// Opening, committing, aborting and publishing runs.
 
 import (
 	"cmp"
@@ -38,7 +38,7 @@ func (b *Block) openRun(c *call, open *wire.OpenRun) error {
 	}
 
 	run := &wire.Run{
-		Number:    b.number(runCountKey),
+		Number:    b.appendTo(ledger.RunsKey(), &wire.Entry{Signed: c.Signed}),
 		Open:      open,
 		Pin:       &wire.Pin{Time: b.now, Board: b.head(ledger.BoardKey()), Log: b.head(ledger.StudyLogKey(studyID))},
 		Deadline:  b.now + int64(terms.RunSeconds),
@@ -50,7 +50,6 @@ func (b *Block) openRun(c *call, open *wire.OpenRun) error {
 	study.LastRun = id[:]
 	b.put(ledger.StudyKey(studyID), study)
 	b.put(ledger.RunKey(id), run)
-	b.putNumber(runCountKey, run.Number+1)
 	b.putNumber(queueKey(openQueue, run.Number), uint64(run.Deadline))
 	return nil
 }
@@ -66,6 +65,9 @@ func (b *Block) commitRun(c *call, commit *wire.CommitRun) error {
 	studyID := ledger.IDOf(run.Open.Study)
 	if ledger.IDOf(run.Open.Decryptor) != c.signer {
 		return ledger.NotAllowed.Errorf("only the run's decryptor may commit it")
+	}
+	if !ledger.Allows(b.params, tee.Evaluator, commit.Evaluator) {
+		return ledger.BadEvidence.Errorf("measurement %s is not allowed as evaluator", ledger.IDOf(commit.Evaluator).Short())
 	}
 	stateHashSize := 0
 	if b.terms(studyID).StateSize > 0 {
@@ -102,6 +104,30 @@ func (b *Block) abortRun(c *call, abort *wire.AbortRun) error {
 	run.Aborted = true
 	b.put(ledger.RunKey(id), run)
 	b.put(ledger.StudyKey(studyID), study)
+	return nil
+}
+
+func (b *Block) publish(c *call, publish *wire.Publish) error {
+	id := ledger.IDOf(publish.Run)
+	run := b.run(id)
+	switch {
+	case run.Open == nil:
+		return ledger.NotFound.Errorf("there is no run %s", id.Short())
+	case ledger.IDOf(b.terms(ledger.IDOf(run.Open.Study)).Analyst) != c.signer:
+		return ledger.NotAllowed.Errorf("only a run's analyst may publish its result")
+	case run.Commit == nil:
+		return ledger.NotCommitted.Errorf("run %s is not committed, and has no result", id.Short())
+	case run.Published != nil:
+		return ledger.Exists.Errorf("the result of run %s is already published", id.Short())
+	}
+	var commit wire.Act
+	b.fail(ledger.Decode(run.Commit.Act, &commit))
+	if ledger.OutcomeHash(id, c.Body) != ledger.IDOf(commit.GetCommitRun().GetOutputHash()) {
+		return ledger.NotCommitted.Errorf("this is not the result that run %s committed", id.Short())
+	}
+	run.Published = publish.Outcome
+	b.put(ledger.RunKey(id), run)
+	b.putDocument(c.Body)
 	return nil
 }
 

@@ -26,6 +26,12 @@ func (b *Block) propose(c *call, terms *wire.Terms) error {
 	if err := b.checkExpiry("study", terms.Expires, limits.MaxStudyDays); err != nil {
 		return err
 	}
+	if len(terms.Module) > 0 {
+		if _, err := ledger.UnpackModule(c.Body, ledger.IDOf(terms.Function)); err != nil {
+			return err
+		}
+		b.putDocument(c.Body)
+	}
 	b.put(ledger.TermsKey(id), terms)
 	b.put(ledger.StudyKey(id), &wire.Study{Expires: terms.Expires})
 	b.appendTo(ledger.CatalogKey(), &wire.Entry{Signed: c.Signed})
@@ -74,6 +80,7 @@ func (b *Block) registerEnclave(c *call, id ledger.ID, e *wire.RegisterEnclave) 
 		b.put(ledger.EpochKey(), &wire.Epoch{Number: e.Identity.Epoch, KeyManager: id[:]})
 	}
 	b.put(ledger.EnclaveKey(id), &wire.Enclave{Registration: e, Time: b.now})
+	b.appendTo(ledger.EnclavesKey(), &wire.Entry{Signed: c.Signed})
 	return nil
 }
 

@@ -18,9 +18,10 @@ type Role string
 
 // The parties that sign transactions.
 const (
-	UserRole    Role = "user"
-	AnalystRole Role = "analyst"
-	MemberRole  Role = "member"
+	UserRole      Role = "user"
+	AnalystRole   Role = "analyst"
+	MemberRole    Role = "member"
+	AuthorityRole Role = "authority"
 )
 
 const (
@@ -61,6 +62,12 @@ func Init(home string, role Role, network *genesis.File) (ledger.ID, error) {
 			err = network.Write(NetworkFile(home))
 		}
 	}
+	return key.signer().ID(), err
+}
+
+// Account returns the account of the key in a home.
+func Account(home string, role Role) (ledger.ID, error) {
+	key, err := readKey(home, role)
 	return key.signer().ID(), err
 }
 

@@ -21,7 +21,10 @@ import (
 
 const (
 	rpcTimeout = 10 * time.Second
-	maxAnswer  = 8 << 20
+	// A full block takes 22 MiB in JSON.
+	maxAnswer = 32 << 20
+	// maxItem is above any log entry or record.
+	maxItem = ledger.MaxAct + 1<<10
 	// CometBFT lists validators 100 at a time.
 	validatorPages = 2
 )
@@ -129,7 +132,7 @@ func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, wa
 func whole(items [][]byte, wanted uint64) bool {
 	size, count := 0, uint64(len(items))
 	for _, item := range items {
-		if size += len(item); len(item) > ledger.MaxTx {
+		if size += len(item); len(item) > maxItem {
 			return false
 		}
 	}

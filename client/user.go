@@ -46,6 +46,8 @@ type ShareOptions struct {
 	Threshold uint32
 	// Days is how long the record lives. It defaults to DefaultRecordDays.
 	Days uint32
+	// Preview, if set, is shown the terms just before the record is encrypted.
+	Preview func(Record)
 }
 
 // Record describes a record on the board.
@@ -88,6 +90,9 @@ func (u *User) Share(ctx context.Context, kind string, data []byte, o ShareOptio
 			return err
 		}
 		policy.Epoch = manager.Epoch
+		if o.Preview != nil {
+			o.Preview(recordOf(&wire.LiveRecord{Policy: policy, Threshold: policy.MinThreshold}))
+		}
 		post, body, err := u.client.network.SealRecord(rand.Reader, manager.MasterKey, u.ID(), policy, data)
 		if err != nil {
 			return err

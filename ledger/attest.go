@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"bytes"
+	"slices"
 	"time"
 
 	"github.com/cloudflare/circl/kem/xwing"
@@ -35,6 +37,13 @@ func (n *Network) CheckEnclave(params *wire.Params, e *wire.RegisterEnclave, rol
 		return tee.Measurement{}, BadEvidence.Errorf("the %s is not attested: %v", role, err)
 	}
 	return measurement, nil
+}
+
+// Allows reports whether the params allow a measurement in a role.
+func Allows(params *wire.Params, role tee.Role, measurement []byte) bool {
+	return slices.ContainsFunc(params.GetAttestation().GetMeasurements(), func(m *wire.Measurement) bool {
+		return m.Role == string(role) && bytes.Equal(m.Value, measurement)
+	})
 }
 
 // wellFormed reports whether an identity has the fields of its role, and no others.

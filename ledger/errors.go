@@ -33,21 +33,24 @@ const (
 	RunClosed      Code = "run_closed"
 	WrongState     Code = "wrong_state"
 	Unavailable    Code = "unavailable"
+	Embargoed      Code = "embargoed"
+	NotCommitted   Code = "not_committed"
 )
 
 // Codes that only enclaves, the authority and clients give.
 const (
-	BadProof     Code = "bad_proof"
-	BadLog       Code = "bad_log"
-	BadNonce     Code = "bad_nonce"
-	BadStep      Code = "bad_step"
-	TooFewNew    Code = "too_few_new"
-	NotCommitted Code = "not_committed"
-	CodeUnknown  Code = "code_unknown"
-	CodeExpired  Code = "code_expired"
-	CodeUsed     Code = "code_used"
-	BadInput     Code = "bad_input"
-	Failed       Code = "failed"
+	BadProof    Code = "bad_proof"
+	BadLog      Code = "bad_log"
+	BadNonce    Code = "bad_nonce"
+	BadStep     Code = "bad_step"
+	TooFewNew   Code = "too_few_new"
+	CodeUnknown Code = "code_unknown"
+	CodeExpired Code = "code_expired"
+	CodeUsed    Code = "code_used"
+	BadInput    Code = "bad_input"
+	Failed      Code = "failed"
+	AuditFailed Code = "audit_failed"
+	Incomplete  Code = "incomplete"
 )
 
 // numbered gives the result codes that CometBFT hashes into headers. Append
@@ -56,6 +59,7 @@ var numbered = []Code{
 	1: Failed, Malformed, TooLarge, WrongNetwork, BadSignature, BadSequence, RateLimited,
 	NotRegistered, NotAllowed, Exists, NotFound, BadCredential, BadRecord, BadEvidence, OverLimit,
 	WrongEpoch, StudyExpired, BelowThreshold, NoRunsLeft, RunOpen, RunClosed, WrongState, Unavailable,
+	Embargoed, NotCommitted,
 }
 
 // Number is the code's ABCI result code.

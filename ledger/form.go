@@ -11,6 +11,9 @@ import (
 )
 
 func readAct(signed *wire.Signed) (*wire.Act, error) {
+	if size := len(signed.GetAct()); size > MaxAct {
+		return nil, TooLarge.Errorf("the act has %d bytes; the limit is %d", size, MaxAct)
+	}
 	act := new(wire.Act)
 	if err := Decode(signed.GetAct(), act); err != nil {
 		return nil, err
@@ -51,6 +54,10 @@ func checkForm(act *wire.Act) error {
 		return checkIDs(c.Run, c.CohortDigest, c.OutputHash, c.Evaluator)
 	case *wire.Act_AbortRun:
 		return checkIDs(k.AbortRun.Run)
+	case *wire.Act_Publish:
+		return checkIDs(k.Publish.Run, k.Publish.Outcome)
+	case *wire.Act_Diagnoses:
+		return checkDiagnoses(k.Diagnoses.Keys)
 	}
 	return Malformed.Errorf("the transaction holds no act")
 }
@@ -90,12 +97,15 @@ func CheckTerms(t *wire.Terms) error {
 		checkText("the contact", n.GetContact(), 0, maxNoticeLine),
 		checkText("the jurisdiction", n.GetJurisdiction(), 0, maxNoticeLine),
 		checkText("the retention", n.GetRetention(), 0, maxNoticeLine),
+		checkText("the source", n.GetSource(), 0, maxNoticeLine),
 	); err != nil {
 		return err
 	}
 	switch {
 	case t.OutputSize > MaxOutput || t.StateSize > MaxState:
 		return TooLarge.Errorf("the output may have at most %d bytes, and the state %d", MaxOutput, MaxState)
+	case len(t.Module) > 0 && len(t.Module) != len(ID{}):
+		return checkIDs(t.Module)
 	case t.OutputSize == 0 || t.RunSeconds == 0:
 		return Malformed.Errorf("a study needs an output size and a run deadline above 0")
 	case t.MaxRuns == 0 || t.MaxRuns > maxRuns:

@@ -43,8 +43,35 @@ func BoardKey() []byte { return []byte("log/board") }
 // CatalogKey holds the Head of the log of proposed studies.
 func CatalogKey() []byte { return []byte("log/catalog") }
 
+// RunsKey holds the Head of the log of opened runs.
+func RunsKey() []byte { return []byte("log/runs") }
+
+// EnclavesKey holds the Head of the log of registered enclaves.
+func EnclavesKey() []byte { return []byte("log/enclaves") }
+
 // StudyLogKey holds the Head of a study's grants, withdrawals and committed runs.
 func StudyLogKey(study ID) []byte { return append([]byte("log/study/"), study[:]...) }
+
+// MarkEvery is how many entries lie between two marks of a log.
+const MarkEvery = 256
+
+// MarkKey holds the Head that a log had at a length that is a multiple of
+// MarkEvery, so that a part of the log can be checked without the rest.
+func MarkKey(log []byte, length uint64) []byte {
+	return binary.BigEndian.AppendUint64(slices.Concat([]byte("mark/"), log, []byte("/")), length)
+}
+
+// DocumentKey holds the Number of bytes in a document.
+func DocumentKey(document ID) []byte { return append([]byte("document/"), document[:]...) }
+
+// DiagnosesKey holds the Range of the batches of diagnosis keys that are in the state.
+func DiagnosesKey() []byte { return []byte("diagnoses") }
+
+// BatchKey holds the Entry of a batch of diagnosis keys.
+func BatchKey(number uint64) []byte { return binary.BigEndian.AppendUint64([]byte("batch/"), number) }
+
+// DocumentBlob is where a document lies, beside the tree.
+func DocumentBlob(document ID) []byte { return DocumentKey(document) }
 
 // EntryBlob is where a log's entry lies, beside the tree.
 func EntryBlob(log []byte, index uint64) []byte {

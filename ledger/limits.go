@@ -5,7 +5,13 @@ import "github.com/glassvault/glassvault/ledger/wire"
 // Limits that are the same on every network, in bytes. Those that genesis sets
 // are in wire.Limits.
 const (
-	MaxTx        = 96 << 10
+	// MaxAct bounds an act, and with it a log's entry.
+	MaxAct = 94 << 10
+	// MaxDocument bounds a compressed module or a published outcome.
+	MaxDocument = 4 << 20
+	MaxTx       = MaxDocument + MaxAct + 1<<10
+	// MaxModule bounds a module once it is decompressed.
+	MaxModule    = 32 << 20
 	MaxPlaintext = maxPadded - 4
 	MaxOutput    = 16 << 20
 	MaxState     = 16 << 20

@@ -96,13 +96,10 @@ func (n *Network) readAuthorities() error {
 		return errors.New("it names no health authority")
 	}
 	for _, a := range n.Genesis.Authorities {
-		if err := checkText("an authority's name", a.GetName(), 1, maxName); err != nil {
-			return err
-		}
-		parsed, err := x509.ParsePKIXPublicKey(a.Key)
+		parsed, err := x509.ParsePKIXPublicKey(a.GetKey())
 		key, ok := parsed.(*rsa.PublicKey)
 		if err != nil || !ok || key.N.BitLen() != 2048 || key.E != 65537 {
-			return fmt.Errorf("the key of authority %q is not RSA-2048 with exponent 65537", a.Name)
+			return fmt.Errorf("the key of authority %q is not RSA-2048 with exponent 65537", a.GetName())
 		}
 		n.authorities[AuthorityID(a.Key)] = key
 	}
@@ -133,6 +130,11 @@ func checkParties(g *wire.Genesis) error {
 	}
 	for _, a := range g.Analysts {
 		if err := check(a.GetName(), a.GetKey()); err != nil {
+			return err
+		}
+	}
+	for _, a := range g.Authorities {
+		if err := check(a.GetName(), a.GetSigner()); err != nil {
 			return err
 		}
 	}

@@ -8,6 +8,8 @@ const (
 	LogPath = "/log"
 	// BodyPath takes a wire.BodyQuery, and answers with a wire.Page of bodies.
 	BodyPath = "/bodies"
+	// DocumentPath takes a document's ID, and answers with its bytes.
+	DocumentPath = "/document"
 )
 
 // A page holds all that was asked for, unless it reaches one of these first.

@@ -42,6 +42,13 @@ func (n *Network) NewReplay(terms *wire.Terms, pin *wire.Pin) *Replay {
 	return &Replay{network: n, study: n.StudyID(terms), kind: terms.Kind, pin: pin, people: map[ID]*person{}}
 }
 
+// Advance moves on from one committed run's pin to a later one, and returns the
+// lengths of the study's log and the board from which Add continues.
+func (r *Replay) Advance(pin *wire.Pin) (log, board uint64) {
+	r.pin = pin
+	return r.log.GetLength(), r.board.GetLength()
+}
+
 // Add takes the next encoded entry. Nothing is known to be on the ledger until
 // Cohort has compared the heads.
 func (r *Replay) Add(raw []byte) error {

@@ -18,7 +18,8 @@ func (n *Network) SignAct(s Signer, act *wire.Act) *wire.Signed {
 	return &wire.Signed{Act: raw, Signature: s.Sign("act", raw)}
 }
 
-// NewTx signs an act and encodes it as a transaction. Only a Post has a body.
+// NewTx signs an act and encodes it as a transaction. A body is a Post's record,
+// or the document that the act names.
 func (n *Network) NewTx(s Signer, act *wire.Act, body []byte) []byte {
 	return Encode(&wire.Tx{Signed: n.SignAct(s, act), Body: body})
 }
@@ -42,8 +43,8 @@ func (n *Network) ReadTx(raw []byte) (*Tx, error) {
 	}
 	if post := act.GetPost(); post != nil {
 		err = n.CheckBody(IDOf(act.Signer), post, tx.Body)
-	} else if len(tx.Body) > 0 {
-		err = Malformed.Errorf("only a record has a body")
+	} else {
+		err = checkDocument(act, tx.Body)
 	}
 	if err != nil {
 		return nil, err

@@ -17,6 +17,7 @@ import (
 
 	"github.com/cloudflare/circl/blindsign/blindrsa"
 
+	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/internal/api"
 	"github.com/glassvault/glassvault/internal/files"
 	"github.com/glassvault/glassvault/ledger"
@@ -34,6 +35,7 @@ const (
 type Authority struct {
 	key    *rsa.PrivateKey
 	public []byte
+	signer ledger.ID
 	codes  codes
 
 	mu      sync.Mutex // makes a guess and its count one step
@@ -47,6 +49,9 @@ func InitAuthority(home string) (*Authority, error) {
 		if err := files.PrivateDir(dir); err != nil {
 			return nil, ledger.BadInput.Errorf("cannot make the home: %v", err)
 		}
+	}
+	if _, err := client.Init(home, client.AuthorityRole, nil); err != nil {
+		return nil, err
 	}
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	if err != nil {
@@ -78,12 +83,19 @@ func OpenAuthority(home string) (*Authority, error) {
 	if err != nil || !ok {
 		return nil, ledger.BadInput.Errorf("%s is not an RSA key in PKCS #8 form", path)
 	}
+	signer, err := client.Account(home, client.AuthorityRole)
+	if err != nil {
+		return nil, err
+	}
 	public, err := x509.MarshalPKIXPublicKey(&key.PublicKey)
-	return &Authority{key: key, public: public, codes: codes(filepath.Join(home, "codes")), guesses: newLimiter(guessBurst, guessPeriod)}, err
+	return &Authority{key: key, public: public, signer: signer, codes: codes(filepath.Join(home, "codes")), guesses: newLimiter(guessBurst, guessPeriod)}, err
 }
 
 // PublicKey returns the key in the form that genesis holds.
 func (a *Authority) PublicKey() []byte { return a.public }
+
+// Signer returns the account that signs the authority's transactions.
+func (a *Authority) Signer() ledger.ID { return a.signer }
 
 // Issue makes a one-time code for one diagnosed person.
 func (a *Authority) Issue(expires time.Time) (string, error) { return a.codes.issue(expires) }

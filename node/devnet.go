@@ -108,6 +108,7 @@ func (d *Devnet) start(ctx, life context.Context) error {
 	}
 	d.cleanup = append(d.cleanup, k.Close)
 	d.serve(life, authority, d.Authority.Handler())
+	d.running.Go(func() { d.warn(d.Authority.Publish(life, c)) })
 	d.serve(life, keyManager, KeyManagerHandler(k))
 	return nil
 }

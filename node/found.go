@@ -48,14 +48,14 @@ func found(c DevnetConfig) error {
 	if err != nil {
 		return err
 	}
-	homes := []string{filepath.Join(c.Dir, "analyst")}
+	homes := []string{filepath.Join(c.Dir, "analyst"), filepath.Join(c.Dir, "authority")}
 	analyst, err := client.Init(homes[0], client.AnalystRole, nil)
 	if err != nil {
 		return err
 	}
 	g := genesis.New("Glass-Vault devnet", time.Now())
 	g.Params.Limits = c.Limits
-	g.Authorities = []*wire.Authority{{Name: "Devnet health authority", Key: authority.PublicKey()}}
+	g.Authorities = []*wire.Authority{{Name: "Devnet health authority", Key: authority.PublicKey(), Signer: authority.Signer().Bytes()}}
 	g.Analysts = []*wire.Analyst{{Name: "Devnet analyst", Key: analyst[:]}}
 	file := &genesis.File{Authority: "http://" + loopback(c.BasePort+authorityPort), KeyManager: "http://" + loopback(c.BasePort+keyManagerPort)}
 
@@ -120,6 +120,8 @@ func nodeConfig(home string, port int) *config.Config {
 	cfg.P2P.ListenAddress, cfg.RPC.ListenAddress = "tcp://"+loopback(port), "tcp://"+loopback(port+1)
 	cfg.P2P.PexReactor, cfg.P2P.AddrBookStrict, cfg.P2P.AllowDuplicateIP = false, false, true
 
+	// A request holds a transaction in base64.
+	cfg.Mempool.MaxTxBytes, cfg.RPC.MaxBodyBytes = ledger.MaxTx, 2*ledger.MaxTx
 	cfg.TxIndex.Indexer = "null"
 	cfg.Storage.DiscardABCIResponses = true
 	cfg.Consensus.TimeoutCommit = 100 * time.Millisecond

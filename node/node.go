@@ -102,6 +102,9 @@ func readConfig(home string) (*config.Config, error) {
 	if !cfg.Consensus.CreateEmptyBlocks && cfg.Consensus.CreateEmptyBlocksInterval == 0 {
 		return nil, errors.New("consensus must create empty blocks: clients take only recent headers")
 	}
+	if cfg.Mempool.MaxTxBytes < ledger.MaxTx || cfg.RPC.MaxBodyBytes < ledger.MaxTx*3/2 {
+		return nil, fmt.Errorf("mempool.max_tx_bytes must be at least %d, and rpc.max_body_bytes %d: a study may bring a module that large", ledger.MaxTx, ledger.MaxTx*3/2)
+	}
 	// CometBFT would exit the process over a missing key.
 	for _, path := range []string{cfg.PrivValidatorKeyFile(), cfg.PrivValidatorStateFile()} {
 		if _, err := os.Stat(path); err != nil {

@@ -18,7 +18,7 @@ const module = "github.com/glassvault/glassvault/"
 // layers is the layout from the top. A folder may import its own packages and
 // those of lower layers, and none from its own layer.
 var layers = [][]string{
-	{"cmd"},
+	{"cmd", "examples"},
 	{"tests"},
 	{"node"},
 	{"client"},
@@ -28,7 +28,7 @@ var layers = [][]string{
 	{"enclave"},
 	{"genesis", "internal/enclavepb"},
 	{"ledger"},
-	{"tee", "analytics"},
+	{"tee", "analytics", "exposure"},
 	{"internal/child", "internal/files", "internal/text", "internal/testbin", "internal/shareddata"},
 }
 

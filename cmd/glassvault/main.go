@@ -38,7 +38,7 @@ func run(ctx context.Context, args []string) int {
 	c := new(cli)
 	root := group("glassvault", "A consent ledger: people's signatures decide what enclaves may decrypt",
 		c.demoCommand(), c.devnetCommand(), c.authorityCommand(), c.userCommand(), c.analystCommand(),
-		c.trailCommand(), c.verifyCommand(), c.enclaveCommand(), c.nodeCommand())
+		c.exposureCommand(), c.trailCommand(), c.verifyCommand(), c.enclaveCommand(), c.nodeCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	flags := root.PersistentFlags()
 	flags.StringVar(&c.home, "home", os.Getenv("GLASSVAULT_HOME"), "this party's keys and state (GLASSVAULT_HOME; default ~/.glassvault/ROLE)")

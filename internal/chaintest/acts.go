@@ -130,5 +130,6 @@ func OpenRun(study ledger.ID) *wire.OpenRun {
 
 // CommitRun commits a run with a cohort's digest and a made-up output.
 func CommitRun(run, digest ledger.ID) *wire.CommitRun {
-	return &wire.CommitRun{Run: run[:], CohortDigest: digest[:], OutputHash: run[:], Evaluator: run[:]}
+	evaluator := tee.Simulated(tee.Evaluator).Measurement()
+	return &wire.CommitRun{Run: run[:], CohortDigest: digest[:], OutputHash: run[:], Evaluator: evaluator[:]}
 }

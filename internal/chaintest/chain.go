@@ -32,9 +32,10 @@ func Signer(name ...any) ledger.Signer {
 
 // The parties that genesis names.
 var (
-	Member  = Signer("member", 0)
-	Analyst = Signer("analyst")
-	Rival   = Signer("rival analyst")
+	Member    = Signer("member", 0)
+	Analyst   = Signer("analyst")
+	Rival     = Signer("rival analyst")
+	Authority = Signer("authority")
 )
 
 var authority = sync.OnceValue(func() *rsa.PrivateKey { return Must(rsa.GenerateKey(rand.Reader, 2048)) })
@@ -74,7 +75,7 @@ func New(t testing.TB, edits ...func(*wire.Genesis)) *Chain {
 	c := &Chain{t: t, dir: t.TempDir(), Now: time.Date(2030, time.March, 1, 12, 0, 0, 0, time.UTC)}
 	g := genesis.New("test", c.Now)
 	g.Params.Limits.MinThreshold, g.Params.Limits.MinNew = 3, 1
-	g.Authorities = []*wire.Authority{{Name: "authority", Key: Must(x509.MarshalPKIXPublicKey(&authority().PublicKey))}}
+	g.Authorities = []*wire.Authority{{Name: "authority", Key: Must(x509.MarshalPKIXPublicKey(&authority().PublicKey)), Signer: Authority.ID().Bytes()}}
 	g.Analysts = []*wire.Analyst{{Name: "analyst", Key: Analyst.ID().Bytes()}, {Name: "rival", Key: Rival.ID().Bytes()}}
 	for i := range 4 {
 		key := ed25519.GenPrivKeyFromSecret(fmt.Append(nil, "validator", i))

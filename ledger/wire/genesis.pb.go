@@ -190,7 +190,10 @@ type Authority struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// RSA-2048, as a DER SubjectPublicKeyInfo.
-	Key           []byte `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	Key []byte `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	// Signs the authority's transactions. The RSA key signs blindly, so its
+	// signature can never stand for the authority's own word.
+	Signer        []byte `protobuf:"bytes,3,opt,name=signer,proto3" json:"signer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -235,6 +238,13 @@ func (x *Authority) GetName() string {
 func (x *Authority) GetKey() []byte {
 	if x != nil {
 		return x.Key
+	}
+	return nil
+}
+
+func (x *Authority) GetSigner() []byte {
+	if x != nil {
+		return x.Signer
 	}
 	return nil
 }
@@ -467,7 +477,7 @@ type Limits struct {
 	// Live records per account, one per kind.
 	MaxRecords      uint32 `protobuf:"varint,8,opt,name=max_records,json=maxRecords,proto3" json:"max_records,omitempty"`
 	UserActsPerHour uint32 `protobuf:"varint,9,opt,name=user_acts_per_hour,json=userActsPerHour,proto3" json:"user_acts_per_hour,omitempty"`
-	// For analysts and members.
+	// For analysts, authorities and members.
 	OperatorActsPerHour uint32 `protobuf:"varint,10,opt,name=operator_acts_per_hour,json=operatorActsPerHour,proto3" json:"operator_acts_per_hour,omitempty"`
 	MaxBlockTxs         uint32 `protobuf:"varint,11,opt,name=max_block_txs,json=maxBlockTxs,proto3" json:"max_block_txs,omitempty"`
 	unknownFields       protoimpl.UnknownFields
@@ -598,10 +608,11 @@ const file_ledger_wire_genesis_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12#\n" +
 	"\rvalidator_key\x18\x03 \x01(\fR\fvalidatorKey\x12\x14\n" +
-	"\x05power\x18\x04 \x01(\rR\x05power\"1\n" +
+	"\x05power\x18\x04 \x01(\rR\x05power\"I\n" +
 	"\tAuthority\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
-	"\x03key\x18\x02 \x01(\fR\x03key\"/\n" +
+	"\x03key\x18\x02 \x01(\fR\x03key\x12\x16\n" +
+	"\x06signer\x18\x03 \x01(\fR\x06signer\"/\n" +
 	"\aAnalyst\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\"}\n" +

@@ -25,10 +25,11 @@ const (
 type Role int32
 
 const (
-	Role_ROLE_NONE    Role = 0
-	Role_ROLE_USER    Role = 1
-	Role_ROLE_ANALYST Role = 2
-	Role_ROLE_MEMBER  Role = 3
+	Role_ROLE_NONE      Role = 0
+	Role_ROLE_USER      Role = 1
+	Role_ROLE_ANALYST   Role = 2
+	Role_ROLE_MEMBER    Role = 3
+	Role_ROLE_AUTHORITY Role = 4
 )
 
 // Enum value maps for Role.
@@ -38,12 +39,14 @@ var (
 		1: "ROLE_USER",
 		2: "ROLE_ANALYST",
 		3: "ROLE_MEMBER",
+		4: "ROLE_AUTHORITY",
 	}
 	Role_value = map[string]int32{
-		"ROLE_NONE":    0,
-		"ROLE_USER":    1,
-		"ROLE_ANALYST": 2,
-		"ROLE_MEMBER":  3,
+		"ROLE_NONE":      0,
+		"ROLE_USER":      1,
+		"ROLE_ANALYST":   2,
+		"ROLE_MEMBER":    3,
+		"ROLE_AUTHORITY": 4,
 	}
 )
 
@@ -268,8 +271,9 @@ type Account struct {
 	Sequence uint64 `protobuf:"varint,3,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	// The hash of the act with that sequence number.
 	LastAct []byte `protobuf:"bytes,4,opt,name=last_act,json=lastAct,proto3" json:"last_act,omitempty"`
-	// The hour, since 1970, in which the acts below were counted.
-	Hour          int64         `protobuf:"varint,5,opt,name=hour,proto3" json:"hour,omitempty"`
+	// When that act was carried out.
+	Time int64 `protobuf:"varint,5,opt,name=time,proto3" json:"time,omitempty"`
+	// The acts that have counted against the allowance of that time's UTC hour.
 	Acts          uint32        `protobuf:"varint,6,opt,name=acts,proto3" json:"acts,omitempty"`
 	Records       []*LiveRecord `protobuf:"bytes,7,rep,name=records,proto3" json:"records,omitempty"`
 	Grants        []*LiveGrant  `protobuf:"bytes,8,rep,name=grants,proto3" json:"grants,omitempty"`
@@ -335,9 +339,9 @@ func (x *Account) GetLastAct() []byte {
 	return nil
 }
 
-func (x *Account) GetHour() int64 {
+func (x *Account) GetTime() int64 {
 	if x != nil {
-		return x.Hour
+		return x.Time
 	}
 	return 0
 }
@@ -642,7 +646,9 @@ type Run struct {
 	State   *State `protobuf:"bytes,7,opt,name=state,proto3" json:"state,omitempty"`
 	Aborted bool   `protobuf:"varint,8,opt,name=aborted,proto3" json:"aborted,omitempty"`
 	// The decryptor's CommitRun.
-	Commit        *Signed `protobuf:"bytes,9,opt,name=commit,proto3" json:"commit,omitempty"`
+	Commit *Signed `protobuf:"bytes,9,opt,name=commit,proto3" json:"commit,omitempty"`
+	// The document that holds its Outcome, once the analyst has published it.
+	Published     []byte `protobuf:"bytes,10,opt,name=published,proto3" json:"published,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -736,6 +742,13 @@ func (x *Run) GetAborted() bool {
 func (x *Run) GetCommit() *Signed {
 	if x != nil {
 		return x.Commit
+	}
+	return nil
+}
+
+func (x *Run) GetPublished() []byte {
+	if x != nil {
+		return x.Published
 	}
 	return nil
 }
@@ -892,6 +905,59 @@ func (x *Number) GetValue() uint64 {
 	return 0
 }
 
+// Range is the numbers from first up to, and without, next.
+type Range struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	First         uint64                 `protobuf:"varint,1,opt,name=first,proto3" json:"first,omitempty"`
+	Next          uint64                 `protobuf:"varint,2,opt,name=next,proto3" json:"next,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Range) Reset() {
+	*x = Range{}
+	mi := &file_ledger_wire_state_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Range) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Range) ProtoMessage() {}
+
+func (x *Range) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_state_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Range.ProtoReflect.Descriptor instead.
+func (*Range) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Range) GetFirst() uint64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *Range) GetNext() uint64 {
+	if x != nil {
+		return x.Next
+	}
+	return 0
+}
+
 // Proof shows values of the ledger to someone who knows only its genesis.
 type Proof struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -905,7 +971,7 @@ type Proof struct {
 
 func (x *Proof) Reset() {
 	*x = Proof{}
-	mi := &file_ledger_wire_state_proto_msgTypes[12]
+	mi := &file_ledger_wire_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -917,7 +983,7 @@ func (x *Proof) String() string {
 func (*Proof) ProtoMessage() {}
 
 func (x *Proof) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[12]
+	mi := &file_ledger_wire_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -930,7 +996,7 @@ func (x *Proof) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Proof.ProtoReflect.Descriptor instead.
 func (*Proof) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{12}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Proof) GetBlocks() [][]byte {
@@ -960,7 +1026,7 @@ type Fact struct {
 
 func (x *Fact) Reset() {
 	*x = Fact{}
-	mi := &file_ledger_wire_state_proto_msgTypes[13]
+	mi := &file_ledger_wire_state_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -972,7 +1038,7 @@ func (x *Fact) String() string {
 func (*Fact) ProtoMessage() {}
 
 func (x *Fact) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[13]
+	mi := &file_ledger_wire_state_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -985,7 +1051,7 @@ func (x *Fact) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fact.ProtoReflect.Descriptor instead.
 func (*Fact) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{13}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Fact) GetKey() []byte {
@@ -1014,9 +1080,9 @@ type Outcome struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Salt   []byte                 `protobuf:"bytes,1,opt,name=salt,proto3" json:"salt,omitempty"`
 	Output []byte                 `protobuf:"bytes,2,opt,name=output,proto3" json:"output,omitempty"`
-	// Set in place of output: "crashed", "output_too_large" or "state_too_large".
+	// Set in place of output, to the way in which the function failed.
 	Failure string `protobuf:"bytes,3,opt,name=failure,proto3" json:"failure,omitempty"`
-	// Records that did not decrypt or parse.
+	// Records that did not decrypt or parse. Zero under differential privacy.
 	Skipped       uint64 `protobuf:"varint,4,opt,name=skipped,proto3" json:"skipped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1024,7 +1090,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_ledger_wire_state_proto_msgTypes[14]
+	mi := &file_ledger_wire_state_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1036,7 +1102,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[14]
+	mi := &file_ledger_wire_state_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1049,7 +1115,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{14}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Outcome) GetSalt() []byte {
@@ -1093,7 +1159,7 @@ type LogQuery struct {
 
 func (x *LogQuery) Reset() {
 	*x = LogQuery{}
-	mi := &file_ledger_wire_state_proto_msgTypes[15]
+	mi := &file_ledger_wire_state_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1105,7 +1171,7 @@ func (x *LogQuery) String() string {
 func (*LogQuery) ProtoMessage() {}
 
 func (x *LogQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[15]
+	mi := &file_ledger_wire_state_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1118,7 +1184,7 @@ func (x *LogQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogQuery.ProtoReflect.Descriptor instead.
 func (*LogQuery) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{15}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LogQuery) GetLog() []byte {
@@ -1152,7 +1218,7 @@ type BodyQuery struct {
 
 func (x *BodyQuery) Reset() {
 	*x = BodyQuery{}
-	mi := &file_ledger_wire_state_proto_msgTypes[16]
+	mi := &file_ledger_wire_state_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1164,7 +1230,7 @@ func (x *BodyQuery) String() string {
 func (*BodyQuery) ProtoMessage() {}
 
 func (x *BodyQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[16]
+	mi := &file_ledger_wire_state_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1177,7 +1243,7 @@ func (x *BodyQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BodyQuery.ProtoReflect.Descriptor instead.
 func (*BodyQuery) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{16}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *BodyQuery) GetIndexes() []uint64 {
@@ -1197,7 +1263,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ledger_wire_state_proto_msgTypes[17]
+	mi := &file_ledger_wire_state_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1209,7 +1275,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[17]
+	mi := &file_ledger_wire_state_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1222,7 +1288,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{17}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Page) GetItems() [][]byte {
@@ -1254,7 +1320,7 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
 	"\bsequence\x18\x03 \x01(\x04R\bsequence\x12\x19\n" +
 	"\blast_act\x18\x04 \x01(\fR\alastAct\x12\x12\n" +
-	"\x04hour\x18\x05 \x01(\x03R\x04hour\x12\x12\n" +
+	"\x04time\x18\x05 \x01(\x03R\x04time\x12\x12\n" +
 	"\x04acts\x18\x06 \x01(\rR\x04acts\x127\n" +
 	"\arecords\x18\a \x03(\v2\x1d.glassvault.ledger.LiveRecordR\arecords\x124\n" +
 	"\x06grants\x18\b \x03(\v2\x1c.glassvault.ledger.LiveGrantR\x06grants\"\x8b\x01\n" +
@@ -1276,7 +1342,7 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\x05State\x12\x12\n" +
 	"\x04hash\x18\x01 \x01(\fR\x04hash\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\fR\x03run\x12\x14\n" +
-	"\x05epoch\x18\x03 \x01(\rR\x05epoch\"\xc4\x02\n" +
+	"\x05epoch\x18\x03 \x01(\rR\x05epoch\"\xe2\x02\n" +
 	"\x03Run\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12.\n" +
 	"\x04open\x18\x02 \x01(\v2\x1a.glassvault.ledger.OpenRunR\x04open\x12(\n" +
@@ -1286,7 +1352,9 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\x05epoch\x18\x06 \x01(\rR\x05epoch\x12.\n" +
 	"\x05state\x18\a \x01(\v2\x18.glassvault.ledger.StateR\x05state\x12\x18\n" +
 	"\aaborted\x18\b \x01(\bR\aaborted\x121\n" +
-	"\x06commit\x18\t \x01(\v2\x19.glassvault.ledger.SignedR\x06commit\"e\n" +
+	"\x06commit\x18\t \x01(\v2\x19.glassvault.ledger.SignedR\x06commit\x12\x1c\n" +
+	"\tpublished\x18\n" +
+	" \x01(\fR\tpublished\"e\n" +
 	"\aEnclave\x12F\n" +
 	"\fregistration\x18\x01 \x01(\v2\".glassvault.ledger.RegisterEnclaveR\fregistration\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x03R\x04time\"@\n" +
@@ -1295,7 +1363,10 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\vkey_manager\x18\x02 \x01(\fR\n" +
 	"keyManager\"\x1e\n" +
 	"\x06Number\x12\x14\n" +
-	"\x05value\x18\x01 \x01(\x04R\x05value\"N\n" +
+	"\x05value\x18\x01 \x01(\x04R\x05value\"1\n" +
+	"\x05Range\x12\x14\n" +
+	"\x05first\x18\x01 \x01(\x04R\x05first\x12\x12\n" +
+	"\x04next\x18\x02 \x01(\x04R\x04next\"N\n" +
 	"\x05Proof\x12\x16\n" +
 	"\x06blocks\x18\x01 \x03(\fR\x06blocks\x12-\n" +
 	"\x05facts\x18\x02 \x03(\v2\x17.glassvault.ledger.FactR\x05facts\"D\n" +
@@ -1315,12 +1386,13 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\tBodyQuery\x12\x18\n" +
 	"\aindexes\x18\x01 \x03(\x04R\aindexes\"\x1c\n" +
 	"\x04Page\x12\x14\n" +
-	"\x05items\x18\x01 \x03(\fR\x05items*G\n" +
+	"\x05items\x18\x01 \x03(\fR\x05items*[\n" +
 	"\x04Role\x12\r\n" +
 	"\tROLE_NONE\x10\x00\x12\r\n" +
 	"\tROLE_USER\x10\x01\x12\x10\n" +
 	"\fROLE_ANALYST\x10\x02\x12\x0f\n" +
-	"\vROLE_MEMBER\x10\x03B.Z,github.com/glassvault/glassvault/ledger/wireb\x06proto3"
+	"\vROLE_MEMBER\x10\x03\x12\x12\n" +
+	"\x0eROLE_AUTHORITY\x10\x04B.Z,github.com/glassvault/glassvault/ledger/wireb\x06proto3"
 
 var (
 	file_ledger_wire_state_proto_rawDescOnce sync.Once
@@ -1335,7 +1407,7 @@ func file_ledger_wire_state_proto_rawDescGZIP() []byte {
 }
 
 var file_ledger_wire_state_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ledger_wire_state_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_ledger_wire_state_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_ledger_wire_state_proto_goTypes = []any{
 	(Role)(0),               // 0: glassvault.ledger.Role
 	(*Head)(nil),            // 1: glassvault.ledger.Head
@@ -1350,33 +1422,34 @@ var file_ledger_wire_state_proto_goTypes = []any{
 	(*Enclave)(nil),         // 10: glassvault.ledger.Enclave
 	(*Epoch)(nil),           // 11: glassvault.ledger.Epoch
 	(*Number)(nil),          // 12: glassvault.ledger.Number
-	(*Proof)(nil),           // 13: glassvault.ledger.Proof
-	(*Fact)(nil),            // 14: glassvault.ledger.Fact
-	(*Outcome)(nil),         // 15: glassvault.ledger.Outcome
-	(*LogQuery)(nil),        // 16: glassvault.ledger.LogQuery
-	(*BodyQuery)(nil),       // 17: glassvault.ledger.BodyQuery
-	(*Page)(nil),            // 18: glassvault.ledger.Page
-	(*Signed)(nil),          // 19: glassvault.ledger.Signed
-	(*Policy)(nil),          // 20: glassvault.ledger.Policy
-	(*OpenRun)(nil),         // 21: glassvault.ledger.OpenRun
-	(*RegisterEnclave)(nil), // 22: glassvault.ledger.RegisterEnclave
+	(*Range)(nil),           // 13: glassvault.ledger.Range
+	(*Proof)(nil),           // 14: glassvault.ledger.Proof
+	(*Fact)(nil),            // 15: glassvault.ledger.Fact
+	(*Outcome)(nil),         // 16: glassvault.ledger.Outcome
+	(*LogQuery)(nil),        // 17: glassvault.ledger.LogQuery
+	(*BodyQuery)(nil),       // 18: glassvault.ledger.BodyQuery
+	(*Page)(nil),            // 19: glassvault.ledger.Page
+	(*Signed)(nil),          // 20: glassvault.ledger.Signed
+	(*Policy)(nil),          // 21: glassvault.ledger.Policy
+	(*OpenRun)(nil),         // 22: glassvault.ledger.OpenRun
+	(*RegisterEnclave)(nil), // 23: glassvault.ledger.RegisterEnclave
 }
 var file_ledger_wire_state_proto_depIdxs = []int32{
-	19, // 0: glassvault.ledger.Entry.signed:type_name -> glassvault.ledger.Signed
+	20, // 0: glassvault.ledger.Entry.signed:type_name -> glassvault.ledger.Signed
 	3,  // 1: glassvault.ledger.Entry.pin:type_name -> glassvault.ledger.Pin
 	1,  // 2: glassvault.ledger.Pin.board:type_name -> glassvault.ledger.Head
 	1,  // 3: glassvault.ledger.Pin.log:type_name -> glassvault.ledger.Head
 	0,  // 4: glassvault.ledger.Account.role:type_name -> glassvault.ledger.Role
 	5,  // 5: glassvault.ledger.Account.records:type_name -> glassvault.ledger.LiveRecord
 	6,  // 6: glassvault.ledger.Account.grants:type_name -> glassvault.ledger.LiveGrant
-	20, // 7: glassvault.ledger.LiveRecord.policy:type_name -> glassvault.ledger.Policy
+	21, // 7: glassvault.ledger.LiveRecord.policy:type_name -> glassvault.ledger.Policy
 	8,  // 8: glassvault.ledger.Study.state:type_name -> glassvault.ledger.State
-	21, // 9: glassvault.ledger.Run.open:type_name -> glassvault.ledger.OpenRun
+	22, // 9: glassvault.ledger.Run.open:type_name -> glassvault.ledger.OpenRun
 	3,  // 10: glassvault.ledger.Run.pin:type_name -> glassvault.ledger.Pin
 	8,  // 11: glassvault.ledger.Run.state:type_name -> glassvault.ledger.State
-	19, // 12: glassvault.ledger.Run.commit:type_name -> glassvault.ledger.Signed
-	22, // 13: glassvault.ledger.Enclave.registration:type_name -> glassvault.ledger.RegisterEnclave
-	14, // 14: glassvault.ledger.Proof.facts:type_name -> glassvault.ledger.Fact
+	20, // 12: glassvault.ledger.Run.commit:type_name -> glassvault.ledger.Signed
+	23, // 13: glassvault.ledger.Enclave.registration:type_name -> glassvault.ledger.RegisterEnclave
+	15, // 14: glassvault.ledger.Proof.facts:type_name -> glassvault.ledger.Fact
 	15, // [15:15] is the sub-list for method output_type
 	15, // [15:15] is the sub-list for method input_type
 	15, // [15:15] is the sub-list for extension type_name
@@ -1396,7 +1469,7 @@ func file_ledger_wire_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ledger_wire_state_proto_rawDesc), len(file_ledger_wire_state_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -74,7 +74,8 @@ func (Scope) EnumDescriptor() ([]byte, []int) {
 type Tx struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Signed *Signed                `protobuf:"bytes,1,opt,name=signed,proto3" json:"signed,omitempty"`
-	// A Post's record. It rides beside the signature, so it can be deleted.
+	// A Post's record, or the document that Terms or a Publish name. It rides
+	// beside the signature, so a record can be deleted and logs stay small.
 	Body          []byte `protobuf:"bytes,2,opt,name=body,proto3" json:"body,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -196,6 +197,8 @@ type Act struct {
 	//	*Act_OpenRun
 	//	*Act_CommitRun
 	//	*Act_AbortRun
+	//	*Act_Publish
+	//	*Act_Diagnoses
 	Kind          isAct_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -349,6 +352,24 @@ func (x *Act) GetAbortRun() *AbortRun {
 	return nil
 }
 
+func (x *Act) GetPublish() *Publish {
+	if x != nil {
+		if x, ok := x.Kind.(*Act_Publish); ok {
+			return x.Publish
+		}
+	}
+	return nil
+}
+
+func (x *Act) GetDiagnoses() *Diagnoses {
+	if x != nil {
+		if x, ok := x.Kind.(*Act_Diagnoses); ok {
+			return x.Diagnoses
+		}
+	}
+	return nil
+}
+
 type isAct_Kind interface {
 	isAct_Kind()
 }
@@ -393,6 +414,14 @@ type Act_AbortRun struct {
 	AbortRun *AbortRun `protobuf:"bytes,19,opt,name=abort_run,json=abortRun,proto3,oneof"`
 }
 
+type Act_Publish struct {
+	Publish *Publish `protobuf:"bytes,20,opt,name=publish,proto3,oneof"`
+}
+
+type Act_Diagnoses struct {
+	Diagnoses *Diagnoses `protobuf:"bytes,21,opt,name=diagnoses,proto3,oneof"`
+}
+
 func (*Act_Register) isAct_Kind() {}
 
 func (*Act_Post) isAct_Kind() {}
@@ -412,6 +441,10 @@ func (*Act_OpenRun) isAct_Kind() {}
 func (*Act_CommitRun) isAct_Kind() {}
 
 func (*Act_AbortRun) isAct_Kind() {}
+
+func (*Act_Publish) isAct_Kind() {}
+
+func (*Act_Diagnoses) isAct_Kind() {}
 
 // Register opens a user's account.
 type Register struct {
@@ -756,15 +789,18 @@ type Terms struct {
 	Analyst  []byte                 `protobuf:"bytes,1,opt,name=analyst,proto3" json:"analyst,omitempty"`
 	Function []byte                 `protobuf:"bytes,2,opt,name=function,proto3" json:"function,omitempty"`
 	// Sorted by name.
-	Params        []*Param `protobuf:"bytes,3,rep,name=params,proto3" json:"params,omitempty"`
-	Kind          string   `protobuf:"bytes,4,opt,name=kind,proto3" json:"kind,omitempty"`
-	OutputSize    uint32   `protobuf:"varint,5,opt,name=output_size,json=outputSize,proto3" json:"output_size,omitempty"`
-	StateSize     uint32   `protobuf:"varint,6,opt,name=state_size,json=stateSize,proto3" json:"state_size,omitempty"`
-	MaxRuns       uint32   `protobuf:"varint,7,opt,name=max_runs,json=maxRuns,proto3" json:"max_runs,omitempty"`
-	MinNew        uint32   `protobuf:"varint,8,opt,name=min_new,json=minNew,proto3" json:"min_new,omitempty"`
-	RunSeconds    uint32   `protobuf:"varint,9,opt,name=run_seconds,json=runSeconds,proto3" json:"run_seconds,omitempty"`
-	Expires       int64    `protobuf:"varint,10,opt,name=expires,proto3" json:"expires,omitempty"`
-	Notice        *Notice  `protobuf:"bytes,11,opt,name=notice,proto3" json:"notice,omitempty"`
+	Params     []*Param `protobuf:"bytes,3,rep,name=params,proto3" json:"params,omitempty"`
+	Kind       string   `protobuf:"bytes,4,opt,name=kind,proto3" json:"kind,omitempty"`
+	OutputSize uint32   `protobuf:"varint,5,opt,name=output_size,json=outputSize,proto3" json:"output_size,omitempty"`
+	StateSize  uint32   `protobuf:"varint,6,opt,name=state_size,json=stateSize,proto3" json:"state_size,omitempty"`
+	MaxRuns    uint32   `protobuf:"varint,7,opt,name=max_runs,json=maxRuns,proto3" json:"max_runs,omitempty"`
+	MinNew     uint32   `protobuf:"varint,8,opt,name=min_new,json=minNew,proto3" json:"min_new,omitempty"`
+	RunSeconds uint32   `protobuf:"varint,9,opt,name=run_seconds,json=runSeconds,proto3" json:"run_seconds,omitempty"`
+	Expires    int64    `protobuf:"varint,10,opt,name=expires,proto3" json:"expires,omitempty"`
+	Notice     *Notice  `protobuf:"bytes,11,opt,name=notice,proto3" json:"notice,omitempty"`
+	// The document that holds the function's WebAssembly, in gzip form. Empty
+	// for a built-in.
+	Module        []byte `protobuf:"bytes,12,opt,name=module,proto3" json:"module,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -876,6 +912,13 @@ func (x *Terms) GetNotice() *Notice {
 	return nil
 }
 
+func (x *Terms) GetModule() []byte {
+	if x != nil {
+		return x.Module
+	}
+	return nil
+}
+
 // Param is one parameter of a function.
 type Param struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -931,13 +974,15 @@ func (x *Param) GetValue() string {
 
 // Notice is what people read before they consent.
 type Notice struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Title         string                 `protobuf:"bytes,1,opt,name=title,proto3" json:"title,omitempty"`
-	Purpose       string                 `protobuf:"bytes,2,opt,name=purpose,proto3" json:"purpose,omitempty"`
-	Controller    string                 `protobuf:"bytes,3,opt,name=controller,proto3" json:"controller,omitempty"`
-	Contact       string                 `protobuf:"bytes,4,opt,name=contact,proto3" json:"contact,omitempty"`
-	Jurisdiction  string                 `protobuf:"bytes,5,opt,name=jurisdiction,proto3" json:"jurisdiction,omitempty"`
-	Retention     string                 `protobuf:"bytes,6,opt,name=retention,proto3" json:"retention,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Title        string                 `protobuf:"bytes,1,opt,name=title,proto3" json:"title,omitempty"`
+	Purpose      string                 `protobuf:"bytes,2,opt,name=purpose,proto3" json:"purpose,omitempty"`
+	Controller   string                 `protobuf:"bytes,3,opt,name=controller,proto3" json:"controller,omitempty"`
+	Contact      string                 `protobuf:"bytes,4,opt,name=contact,proto3" json:"contact,omitempty"`
+	Jurisdiction string                 `protobuf:"bytes,5,opt,name=jurisdiction,proto3" json:"jurisdiction,omitempty"`
+	Retention    string                 `protobuf:"bytes,6,opt,name=retention,proto3" json:"retention,omitempty"`
+	// Where the function's source can be read.
+	Source        string `protobuf:"bytes,7,opt,name=source,proto3" json:"source,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1010,6 +1055,13 @@ func (x *Notice) GetJurisdiction() string {
 func (x *Notice) GetRetention() string {
 	if x != nil {
 		return x.Retention
+	}
+	return ""
+}
+
+func (x *Notice) GetSource() string {
+	if x != nil {
+		return x.Source
 	}
 	return ""
 }
@@ -1385,6 +1437,183 @@ func (x *AbortRun) GetRun() []byte {
 	return nil
 }
 
+// Publish makes a committed run's result public.
+type Publish struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Run   []byte                 `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
+	// The document that holds the encoded Outcome.
+	Outcome       []byte `protobuf:"bytes,2,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Publish) Reset() {
+	*x = Publish{}
+	mi := &file_ledger_wire_tx_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Publish) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Publish) ProtoMessage() {}
+
+func (x *Publish) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_tx_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Publish.ProtoReflect.Descriptor instead.
+func (*Publish) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_tx_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Publish) GetRun() []byte {
+	if x != nil {
+		return x.Run
+	}
+	return nil
+}
+
+func (x *Publish) GetOutcome() []byte {
+	if x != nil {
+		return x.Outcome
+	}
+	return nil
+}
+
+// Diagnoses is a batch of diagnosed people's daily keys, sorted by their bytes.
+type Diagnoses struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Keys          []*DiagnosisKey        `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Diagnoses) Reset() {
+	*x = Diagnoses{}
+	mi := &file_ledger_wire_tx_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Diagnoses) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Diagnoses) ProtoMessage() {}
+
+func (x *Diagnoses) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_tx_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Diagnoses.ProtoReflect.Descriptor instead.
+func (*Diagnoses) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_tx_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Diagnoses) GetKeys() []*DiagnosisKey {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+// DiagnosisKey is a temporary exposure key of the Google/Apple protocol.
+type DiagnosisKey struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Key   []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	// Both in intervals of ten minutes, the start since 1970.
+	Start          uint32 `protobuf:"varint,2,opt,name=start,proto3" json:"start,omitempty"`
+	Period         uint32 `protobuf:"varint,3,opt,name=period,proto3" json:"period,omitempty"`
+	ReportType     uint32 `protobuf:"varint,4,opt,name=report_type,json=reportType,proto3" json:"report_type,omitempty"`
+	DaysSinceOnset *int32 `protobuf:"zigzag32,5,opt,name=days_since_onset,json=daysSinceOnset,proto3,oneof" json:"days_since_onset,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *DiagnosisKey) Reset() {
+	*x = DiagnosisKey{}
+	mi := &file_ledger_wire_tx_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiagnosisKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiagnosisKey) ProtoMessage() {}
+
+func (x *DiagnosisKey) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_tx_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiagnosisKey.ProtoReflect.Descriptor instead.
+func (*DiagnosisKey) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_tx_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *DiagnosisKey) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *DiagnosisKey) GetStart() uint32 {
+	if x != nil {
+		return x.Start
+	}
+	return 0
+}
+
+func (x *DiagnosisKey) GetPeriod() uint32 {
+	if x != nil {
+		return x.Period
+	}
+	return 0
+}
+
+func (x *DiagnosisKey) GetReportType() uint32 {
+	if x != nil {
+		return x.ReportType
+	}
+	return 0
+}
+
+func (x *DiagnosisKey) GetDaysSinceOnset() int32 {
+	if x != nil && x.DaysSinceOnset != nil {
+		return *x.DaysSinceOnset
+	}
+	return 0
+}
+
 var File_ledger_wire_tx_proto protoreflect.FileDescriptor
 
 const file_ledger_wire_tx_proto_rawDesc = "" +
@@ -1395,7 +1624,7 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"\x04body\x18\x02 \x01(\fR\x04body\"8\n" +
 	"\x06Signed\x12\x10\n" +
 	"\x03act\x18\x01 \x01(\fR\x03act\x12\x1c\n" +
-	"\tsignature\x18\x02 \x01(\fR\tsignature\"\x9f\x05\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"\x95\x06\n" +
 	"\x03Act\x12\x18\n" +
 	"\anetwork\x18\x01 \x01(\fR\anetwork\x12\x16\n" +
 	"\x06signer\x18\x02 \x01(\fR\x06signer\x12\x1a\n" +
@@ -1411,7 +1640,9 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"\bopen_run\x18\x11 \x01(\v2\x1a.glassvault.ledger.OpenRunH\x00R\aopenRun\x12=\n" +
 	"\n" +
 	"commit_run\x18\x12 \x01(\v2\x1c.glassvault.ledger.CommitRunH\x00R\tcommitRun\x12:\n" +
-	"\tabort_run\x18\x13 \x01(\v2\x1b.glassvault.ledger.AbortRunH\x00R\babortRunB\x06\n" +
+	"\tabort_run\x18\x13 \x01(\v2\x1b.glassvault.ledger.AbortRunH\x00R\babortRun\x126\n" +
+	"\apublish\x18\x14 \x01(\v2\x1a.glassvault.ledger.PublishH\x00R\apublish\x12<\n" +
+	"\tdiagnoses\x18\x15 \x01(\v2\x1c.glassvault.ledger.DiagnosesH\x00R\tdiagnosesB\x06\n" +
 	"\x04kind\"H\n" +
 	"\bRegister\x12\x1c\n" +
 	"\tauthority\x18\x01 \x01(\fR\tauthority\x12\x1e\n" +
@@ -1434,7 +1665,7 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"\x05study\x18\x01 \x01(\fR\x05study\" \n" +
 	"\bWithdraw\x12\x14\n" +
 	"\x05study\x18\x01 \x01(\fR\x05study\"\a\n" +
-	"\x05Erase\"\xe5\x02\n" +
+	"\x05Erase\"\xfd\x02\n" +
 	"\x05Terms\x12\x18\n" +
 	"\aanalyst\x18\x01 \x01(\fR\aanalyst\x12\x1a\n" +
 	"\bfunction\x18\x02 \x01(\fR\bfunction\x120\n" +
@@ -1450,10 +1681,11 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"runSeconds\x12\x18\n" +
 	"\aexpires\x18\n" +
 	" \x01(\x03R\aexpires\x121\n" +
-	"\x06notice\x18\v \x01(\v2\x19.glassvault.ledger.NoticeR\x06notice\"1\n" +
+	"\x06notice\x18\v \x01(\v2\x19.glassvault.ledger.NoticeR\x06notice\x12\x16\n" +
+	"\x06module\x18\f \x01(\fR\x06module\"1\n" +
 	"\x05Param\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value\"\xb4\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"\xcc\x01\n" +
 	"\x06Notice\x12\x14\n" +
 	"\x05title\x18\x01 \x01(\tR\x05title\x12\x18\n" +
 	"\apurpose\x18\x02 \x01(\tR\apurpose\x12\x1e\n" +
@@ -1462,7 +1694,8 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"controller\x12\x18\n" +
 	"\acontact\x18\x04 \x01(\tR\acontact\x12\"\n" +
 	"\fjurisdiction\x18\x05 \x01(\tR\fjurisdiction\x12\x1c\n" +
-	"\tretention\x18\x06 \x01(\tR\tretention\"f\n" +
+	"\tretention\x18\x06 \x01(\tR\tretention\x12\x16\n" +
+	"\x06source\x18\a \x01(\tR\x06source\"f\n" +
 	"\x0fRegisterEnclave\x127\n" +
 	"\bidentity\x18\x01 \x01(\v2\x1b.glassvault.ledger.IdentityR\bidentity\x12\x1a\n" +
 	"\bevidence\x18\x02 \x01(\fR\bevidence\"\xfb\x01\n" +
@@ -1495,7 +1728,20 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"state_hash\x18\x05 \x01(\fR\tstateHash\x12\x1c\n" +
 	"\tevaluator\x18\x06 \x01(\fR\tevaluator\"\x1c\n" +
 	"\bAbortRun\x12\x10\n" +
-	"\x03run\x18\x01 \x01(\fR\x03run*'\n" +
+	"\x03run\x18\x01 \x01(\fR\x03run\"5\n" +
+	"\aPublish\x12\x10\n" +
+	"\x03run\x18\x01 \x01(\fR\x03run\x12\x18\n" +
+	"\aoutcome\x18\x02 \x01(\fR\aoutcome\"@\n" +
+	"\tDiagnoses\x123\n" +
+	"\x04keys\x18\x01 \x03(\v2\x1f.glassvault.ledger.DiagnosisKeyR\x04keys\"\xb3\x01\n" +
+	"\fDiagnosisKey\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
+	"\x05start\x18\x02 \x01(\rR\x05start\x12\x16\n" +
+	"\x06period\x18\x03 \x01(\rR\x06period\x12\x1f\n" +
+	"\vreport_type\x18\x04 \x01(\rR\n" +
+	"reportType\x12-\n" +
+	"\x10days_since_onset\x18\x05 \x01(\x11H\x00R\x0edaysSinceOnset\x88\x01\x01B\x13\n" +
+	"\x11_days_since_onset*'\n" +
 	"\x05Scope\x12\r\n" +
 	"\tSCOPE_OWN\x10\x00\x12\x0f\n" +
 	"\vSCOPE_CROWD\x10\x01B.Z,github.com/glassvault/glassvault/ledger/wireb\x06proto3"
@@ -1513,7 +1759,7 @@ func file_ledger_wire_tx_proto_rawDescGZIP() []byte {
 }
 
 var file_ledger_wire_tx_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ledger_wire_tx_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_ledger_wire_tx_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_ledger_wire_tx_proto_goTypes = []any{
 	(Scope)(0),              // 0: glassvault.ledger.Scope
 	(*Tx)(nil),              // 1: glassvault.ledger.Tx
@@ -1533,6 +1779,9 @@ var file_ledger_wire_tx_proto_goTypes = []any{
 	(*OpenRun)(nil),         // 15: glassvault.ledger.OpenRun
 	(*CommitRun)(nil),       // 16: glassvault.ledger.CommitRun
 	(*AbortRun)(nil),        // 17: glassvault.ledger.AbortRun
+	(*Publish)(nil),         // 18: glassvault.ledger.Publish
+	(*Diagnoses)(nil),       // 19: glassvault.ledger.Diagnoses
+	(*DiagnosisKey)(nil),    // 20: glassvault.ledger.DiagnosisKey
 }
 var file_ledger_wire_tx_proto_depIdxs = []int32{
 	2,  // 0: glassvault.ledger.Tx.signed:type_name -> glassvault.ledger.Signed
@@ -1546,16 +1795,19 @@ var file_ledger_wire_tx_proto_depIdxs = []int32{
 	15, // 8: glassvault.ledger.Act.open_run:type_name -> glassvault.ledger.OpenRun
 	16, // 9: glassvault.ledger.Act.commit_run:type_name -> glassvault.ledger.CommitRun
 	17, // 10: glassvault.ledger.Act.abort_run:type_name -> glassvault.ledger.AbortRun
-	6,  // 11: glassvault.ledger.Post.policy:type_name -> glassvault.ledger.Policy
-	0,  // 12: glassvault.ledger.Policy.scope:type_name -> glassvault.ledger.Scope
-	11, // 13: glassvault.ledger.Terms.params:type_name -> glassvault.ledger.Param
-	12, // 14: glassvault.ledger.Terms.notice:type_name -> glassvault.ledger.Notice
-	14, // 15: glassvault.ledger.RegisterEnclave.identity:type_name -> glassvault.ledger.Identity
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	18, // 11: glassvault.ledger.Act.publish:type_name -> glassvault.ledger.Publish
+	19, // 12: glassvault.ledger.Act.diagnoses:type_name -> glassvault.ledger.Diagnoses
+	6,  // 13: glassvault.ledger.Post.policy:type_name -> glassvault.ledger.Policy
+	0,  // 14: glassvault.ledger.Policy.scope:type_name -> glassvault.ledger.Scope
+	11, // 15: glassvault.ledger.Terms.params:type_name -> glassvault.ledger.Param
+	12, // 16: glassvault.ledger.Terms.notice:type_name -> glassvault.ledger.Notice
+	14, // 17: glassvault.ledger.RegisterEnclave.identity:type_name -> glassvault.ledger.Identity
+	20, // 18: glassvault.ledger.Diagnoses.keys:type_name -> glassvault.ledger.DiagnosisKey
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_ledger_wire_tx_proto_init() }
@@ -1574,14 +1826,17 @@ func file_ledger_wire_tx_proto_init() {
 		(*Act_OpenRun)(nil),
 		(*Act_CommitRun)(nil),
 		(*Act_AbortRun)(nil),
+		(*Act_Publish)(nil),
+		(*Act_Diagnoses)(nil),
 	}
+	file_ledger_wire_tx_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ledger_wire_tx_proto_rawDesc), len(file_ledger_wire_tx_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   17,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
