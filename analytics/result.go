@@ -18,6 +18,12 @@ type Heatmap struct {
 	Cells      []Cell `json:"cells"`              // sorted by row, then column
 	OtherHours int64  `json:"other_hours"`        // unknown, outside the box, or in cells left out
 	Withheld   bool   `json:"withheld,omitempty"` // too few people to release any cell
+
+	// These are set if the numbers above have noise for differential privacy.
+	Epsilon    Epsilon `json:"epsilon,omitempty"`
+	NoiseScale int64   `json:"noise_scale,omitempty"` // of a cell's hours, rounded up
+	MaxHours   int     `json:"max_hours,omitempty"`   // the most that one person adds to the map
+	MinHours   int64   `json:"min_hours,omitempty"`   // cells with fewer are left out
 }
 
 // A Cell gives the hours that the cohort spent in one part of the grid.
@@ -53,8 +59,8 @@ func (h Heatmap) Validate() error {
 	if err := (grid{h.BBox, h.Cols, h.Rows}).check(); err != nil {
 		return err
 	}
-	if h.People < 0 || h.OtherHours < 0 {
-		return errors.New("people and other_hours cannot be negative")
+	if h.People < 0 || min(h.OtherHours, int64(h.Epsilon), h.NoiseScale, int64(h.MaxHours), h.MinHours) < 0 {
+		return errors.New("people, other_hours and the noise's figures cannot be negative")
 	}
 	if h.Withheld && len(h.Cells) > 0 {
 		return errors.New("a withheld heatmap cannot have cells")

@@ -11,29 +11,35 @@ import (
 )
 
 // CSV writes a header and one row for each released cell, with its edges in degrees.
+// A map with noise has one more column, its epsilon.
 func CSV(w io.Writer, h analytics.Heatmap) error {
 	if err := h.Validate(); err != nil {
 		return err
 	}
 	out := bufio.NewWriter(w)
-	fmt.Fprintln(out, "row,col,west,south,east,north,hours")
+	header, noise := "row,col,west,south,east,north,hours", ""
+	if h.Epsilon > 0 {
+		header, noise = header+",epsilon", ","+h.Epsilon.String()
+	}
+	fmt.Fprintln(out, header)
 	for _, c := range h.Cells {
 		west, south, east, north := bounds(h, c)
 		west, east = wrap(west, east)
-		fmt.Fprintf(out, "%d,%d,%s,%s,%s,%s,%d\n", c.Row, c.Col,
-			degrees.Format(west), degrees.Format(south), degrees.Format(east), degrees.Format(north), c.Hours)
+		fmt.Fprintf(out, "%d,%d,%s,%s,%s,%s,%d%s\n", c.Row, c.Col,
+			degrees.Format(west), degrees.Format(south), degrees.Format(east), degrees.Format(north), c.Hours, noise)
 	}
 	return out.Flush()
 }
 
 type featureCollection struct {
-	Type     string        `json:"type"`
-	BBox     analytics.Box `json:"bbox"`
-	FirstDay string        `json:"first_day"`
-	LastDay  string        `json:"last_day"`
-	People   int           `json:"people"`
-	Withheld bool          `json:"withheld,omitempty"`
-	Features []feature     `json:"features"`
+	Type     string            `json:"type"`
+	BBox     analytics.Box     `json:"bbox"`
+	FirstDay string            `json:"first_day"`
+	LastDay  string            `json:"last_day"`
+	People   int               `json:"people"`
+	Withheld bool              `json:"withheld,omitempty"`
+	Epsilon  analytics.Epsilon `json:"epsilon,omitempty"`
+	Features []feature         `json:"features"`
 }
 
 type feature struct {
@@ -68,7 +74,7 @@ func GeoJSON(w io.Writer, h analytics.Heatmap) error {
 		}
 		features[i] = feature{"Feature", shape, c}
 	}
-	return json.NewEncoder(w).Encode(featureCollection{"FeatureCollection", h.BBox, h.FirstDay, h.LastDay, h.People, h.Withheld, features})
+	return json.NewEncoder(w).Encode(featureCollection{"FeatureCollection", h.BBox, h.FirstDay, h.LastDay, h.People, h.Withheld, h.Epsilon, features})
 }
 
 // rectangle runs anticlockwise, as an outer ring must.

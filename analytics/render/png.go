@@ -108,7 +108,7 @@ func (f *figure) drawHeading() {
 		y += titleLine
 		f.text(f.title, margin, y, line)
 	}
-	f.text(f.subtitle, margin, y+40, subtitle(f.h))
+	f.text(f.subtitle, margin, y+40, Caption(f.h))
 }
 
 func (f *figure) drawCells() {
@@ -138,30 +138,24 @@ func (f *figure) drawLegend() {
 		entry(f.classes.colour(class), f.classes.label(class))
 	}
 	y += 10
-	f.frame(entry(ground, "Too few visitors").Inset(1), graticule)
+	blank := "Too few visitors"
+	if f.h.Epsilon > 0 {
+		blank = "Too few hours"
+	}
+	f.frame(entry(ground, blank).Inset(1), graticule)
 	f.drawScale(x, y+60)
 }
 
-// drawScale draws a bar of a round length, unless no one length is true of the whole map.
 func (f *figure) drawScale(x, y int) {
-	const longest, continental = 180, 2_000_000
-	width, height := groundSize(f.h.BBox)
-	if height > continental || width > height*maxStretch || height > width*maxStretch {
+	pixels, label := scaleBar(f.h.BBox, f.area.Dx(), 180)
+	if pixels == 0 {
 		return
 	}
-	perPixel := width / float64(f.area.Dx())
-	length := math.Pow(10, math.Floor(math.Log10(longest*perPixel)))
-	for _, factor := range []float64{5, 2} {
-		if length*factor <= longest*perPixel {
-			length *= factor
-			break
-		}
-	}
-	end := x + int(math.Round(length/perPixel))
+	end := x + pixels
 	f.fill(image.Rect(x, y, end, y+2), ink)
 	f.fill(image.Rect(x, y-7, x+2, y), ink)
 	f.fill(image.Rect(end-2, y-7, end, y), ink)
-	f.centred(f.note, (x+end)/2, y-12, distance(length))
+	f.centred(f.note, (x+end)/2, y-12, label)
 }
 
 func (f *figure) drawNotice() {
@@ -190,7 +184,12 @@ func notes(h analytics.Heatmap) string {
 	if width > height*maxStretch || height > width*maxStretch {
 		text += "The area is too narrow to draw to scale. "
 	}
-	if len(h.Cells) > 0 {
+	switch {
+	case h.Epsilon > 0:
+		text += fmt.Sprintf("Every number has random noise for differential privacy, typically %s hours in a cell. "+
+			"Each person counts for at most %s hours, and cells under %s are left blank. ",
+			thousands(h.NoiseScale), thousands(int64(h.MaxHours)), thousands(h.MinHours))
+	case len(h.Cells) > 0:
 		text += "Cells with too few visitors are left blank to protect privacy. Another " + thousands(h.OtherHours) +
 			" person-hours were unknown, outside the map or in blank cells. "
 	}

@@ -1,4 +1,4 @@
-// Package render writes a heatmap as CSV, GeoJSON, a PNG figure or terminal text.
+// Package render writes a heatmap as CSV, GeoJSON, a PNG figure, SVG or terminal text.
 package render
 
 import (
@@ -52,6 +52,25 @@ func fit(b analytics.Box, maxWidth, maxHeight int) (width, height int) {
 	return max(1, int(math.Round(scale*aspect))), max(1, int(math.Round(scale)))
 }
 
+// scaleBar picks a round distance of at most longest pixels, on a map that is
+// across pixels wide. It gives none if no one length is true of the whole map.
+func scaleBar(b analytics.Box, across int, longest float64) (pixels int, label string) {
+	const continental = 2_000_000
+	width, height := groundSize(b)
+	if height > continental || width > height*maxStretch || height > width*maxStretch {
+		return 0, ""
+	}
+	perPixel := width / float64(across)
+	length := math.Pow(10, math.Floor(math.Log10(longest*perPixel)))
+	for _, factor := range []float64{5, 2} {
+		if length*factor <= longest*perPixel {
+			length *= factor
+			break
+		}
+	}
+	return int(math.Round(length / perPixel)), distance(length)
+}
+
 // raster gives the hours to show at each point of a picture, from the north-west.
 // Where cells share a point the busiest wins, so that no hot spot is lost.
 func raster(h analytics.Heatmap, width, height int) []int64 {
@@ -72,6 +91,14 @@ func raster(h analytics.Heatmap, width, height int) []int64 {
 	return points
 }
 
+// Caption gives the days and people that a map covers, and says if it has noise.
+func Caption(h analytics.Heatmap) string {
+	if h.Epsilon == 0 {
+		return subtitle(h)
+	}
+	return subtitle(h) + ". " + noiseLabel(h)
+}
+
 func subtitle(h analytics.Heatmap) string {
 	day := func(s string) string {
 		t, err := time.Parse(time.DateOnly, s)
@@ -87,13 +114,27 @@ func subtitle(h analytics.Heatmap) string {
 	if h.People == 1 {
 		people = "1 person"
 	}
+	if h.Epsilon > 0 {
+		people = "about " + people
+	}
 	return period + " (UTC), " + people
+}
+
+// noiseLabel is empty for an exact map.
+func noiseLabel(h analytics.Heatmap) string {
+	if h.Epsilon == 0 {
+		return ""
+	}
+	return "With random noise (epsilon " + h.Epsilon.String() + ")"
 }
 
 // whyEmpty explains a map with no cells.
 func whyEmpty(h analytics.Heatmap) string {
 	if h.Withheld {
 		return "Withheld: too few people have data for these days."
+	}
+	if h.Epsilon > 0 {
+		return "Nothing to show: no cell stands out from the noise."
 	}
 	return "Nothing to show: no cell was visited by enough people."
 }

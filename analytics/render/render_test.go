@@ -45,6 +45,7 @@ var (
 	formats = map[string]func(io.Writer, analytics.Heatmap) error{
 		"CSV":     CSV,
 		"GeoJSON": GeoJSON,
+		"SVG":     SVG,
 		"PNG":     func(w io.Writer, h analytics.Heatmap) error { return PNG(w, h, "Title") },
 		"plain":   func(w io.Writer, h analytics.Heatmap) error { return Terminal(w, h, false) },
 		"colour":  func(w io.Writer, h analytics.Heatmap) error { return Terminal(w, h, true) },

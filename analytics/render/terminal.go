@@ -23,7 +23,7 @@ var (
 	xtermRamp = []int{54, 90, 126, 161, 203, 208, 214, 220}
 )
 
-// Terminal draws the heatmap, north up, in at most 80 columns and 30 lines.
+// Terminal draws the heatmap, north up, in at most 80 columns and 31 lines.
 // Without colour it writes no escape codes.
 func Terminal(w io.Writer, h analytics.Heatmap, colour bool) error {
 	if err := h.Validate(); err != nil {
@@ -31,6 +31,9 @@ func Terminal(w io.Writer, h analytics.Heatmap, colour bool) error {
 	}
 	out := bufio.NewWriter(w)
 	fmt.Fprintln(out, subtitle(h))
+	if h.Epsilon > 0 {
+		fmt.Fprintf(out, "%s, typically %s hours in a cell\n", noiseLabel(h), thousands(h.NoiseScale))
+	}
 	if len(h.Cells) == 0 {
 		fmt.Fprintln(out, whyEmpty(h))
 		return out.Flush()
