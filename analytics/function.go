@@ -1,5 +1,5 @@
 // Package analytics defines the functions that studies run over people's records,
-// the built-in heatmap, and the location trail that it reads.
+// the built-in ones, and the location trail that the heatmap reads.
 //
 // Enclaves link this package, so what a function computes depends on its Input
 // alone: no files, no clock and no floating point.
@@ -26,11 +26,15 @@ type Input struct {
 	Rand    io.Reader
 	State   []byte // from the study's previous run
 	Records iter.Seq[Record]
+
+	// The most bytes of Output.Result and Output.State that the terms allow.
+	// Zero allows none.
+	OutputSize, StateSize int
 }
 
 // Output is what one run of a function produces.
 type Output struct {
-	Result  []byte
+	Result  []byte // any bytes
 	State   []byte // for the study's next run
 	Skipped int    // records that did not parse
 }
@@ -41,6 +45,7 @@ type Plan struct {
 	OutputSize int               // upper bound on len(Output.Result)
 	StateSize  int               // upper bound on len(Output.State)
 	Summary    string            // what is released, for the person asked to consent
+	Epsilon    Epsilon           // what one run costs each person; 0 if it is not differentially private
 }
 
 // A Function computes one result from a whole cohort's records.
@@ -48,14 +53,19 @@ type Function struct {
 	Name    string
 	Version int    // changes whenever the same input could give another result
 	Kind    string // the record kind that it reads by default
+	Module  []byte // its WebAssembly, uncompressed; nil for a built-in
 
 	// Plan checks parameters. Its errors name the parameter and the fix.
 	Plan func(params map[string]string) (Plan, error)
 	Run  func(Input) (Output, error)
 }
 
-// Hash identifies the function in a study's terms.
+// Hash identifies the function in a study's terms. A module's is the SHA-256 of
+// its file. No module can have a built-in's, since every module starts "\0asm".
 func (f Function) Hash() [32]byte {
+	if f.Module != nil {
+		return sha256.Sum256(f.Module)
+	}
 	b := []byte("glassvault/builtin-function/v1\x00")
 	b = binary.BigEndian.AppendUint64(b, uint64(f.Version))
 	return sha256.Sum256(append(b, f.Name...))
