@@ -32,11 +32,18 @@ type Input struct {
 	OutputSize, StateSize int
 }
 
+// all is Records, which may be nil.
+func (in Input) all(yield func(Record) bool) {
+	if in.Records != nil {
+		in.Records(yield)
+	}
+}
+
 // Output is what one run of a function produces.
 type Output struct {
 	Result  []byte // any bytes
 	State   []byte // for the study's next run
-	Skipped int    // records that did not parse
+	Skipped int    // records that did not parse; 0 under epsilon, since it has no noise
 }
 
 // A Plan is what a study's terms say about a function before anyone consents.
@@ -52,7 +59,7 @@ type Plan struct {
 type Function struct {
 	Name    string
 	Version int    // changes whenever the same input could give another result
-	Kind    string // the record kind that it reads by default
+	Kind    string // the record kind that it reads by default, if any
 	Module  []byte // its WebAssembly, uncompressed; nil for a built-in
 
 	// Plan checks parameters. Its errors name the parameter and the fix.
@@ -75,5 +82,6 @@ func (f Function) Hash() [32]byte {
 func Builtins() []Function {
 	return []Function{
 		{Name: "heatmap", Version: 1, Kind: "location", Plan: planHeatmap, Run: runHeatmap},
+		{Name: "histogram", Version: 1, Plan: planHistogram, Run: runHistogram},
 	}
 }

@@ -79,7 +79,7 @@ func (b Box) check() error {
 	return nil
 }
 
-// A grid divides a box into equal cells, numbered row by row from the south-west.
+// A grid divides a box into equal cells.
 type grid struct {
 	box        Box
 	cols, rows int
@@ -98,12 +98,13 @@ func (g grid) check() error {
 	return nil
 }
 
-// cell finds the cell that holds p, if any does.
-func (g grid) cell(p Position) (int, bool) {
-	x, y := g.box.eastOf(p.Lon), int64(p.Lat)-int64(g.box.South)
-	width, height := g.box.Width(), g.box.Height()
+// Cell finds the cell that holds p, if any does, when the box is divided into
+// cols × rows. Cells are numbered row by row from the south-west.
+func (b Box) Cell(p Position, cols, rows int) (int, bool) {
+	x, y := b.eastOf(p.Lon), int64(p.Lat)-int64(b.South)
+	width, height := b.Width(), b.Height()
 	if x < 0 || x >= width || y < 0 || y >= height {
 		return 0, false
 	}
-	return int(y*int64(g.rows)/height)*g.cols + int(x*int64(g.cols)/width), true
+	return int(y*int64(rows)/height)*cols + int(x*int64(cols)/width), true
 }

@@ -32,7 +32,7 @@ func run(t testing.TB, p string, data ...[]byte) (Heatmap, Output) {
 		records = append(records, Record{Data: d})
 	}
 	opened := time.Date(2024, 6, 16, 23, 0, 0, 0, time.FixedZone("EDT", -4*3600))
-	out, err := heatmap.Run(Input{Params: params(p), Time: opened, Records: slices.Values(records)})
+	out, err := heatmap.Run(Input{Params: params(p), Time: opened, Rand: seeded(1), Records: slices.Values(records)})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -128,6 +128,8 @@ func TestSummaryTellsTheRisk(t *testing.T) {
 		"until=2024-06-15": "14 days ending on 2024-06-15",
 		"rows=100":         "about 1111 m",
 		"cell_min=1":       "even if you were its only visitor",
+		"epsilon=0.5":      "At most 24 hours of yours will count. Every number has random noise",
+		"epsilon=10":       "little protection",
 		"q=1":              "even if you alone have data",
 	} {
 		if plan, err := heatmap.Plan(params("bbox=0,0,1,1 " + p)); err != nil || !strings.Contains(plan.Summary, want) {
@@ -142,7 +144,8 @@ func TestBadParametersAreNamed(t *testing.T) {
 	}
 	for _, p := range []string{"bbox=0,0,1", "bbox=0,1,1,0", "bbox=0,0,0,1", "bbox=180,0,-180,1", "bbox=0,0,1,91", "bbox=a,0,1,1",
 		"bbox=0,0,0.000001,1", "cols=0", "rows=1.5", "cols=501 rows=500", "days=339", "q=-1", "cell_min=", "until=15/06/2024",
-		"until=0001-01-01", "epsilon=1", "colour=red"} {
+		"until=0001-01-01", "epsilon=0", "epsilon=-1", "epsilon=1e-3", "epsilon=0.0009", "epsilon=1000.000001", "epsilon=0.1234567", "epsilon=NaN",
+		"max_hours=5", "min_hours=5", "max_hours=0 epsilon=1", "colour=red"} {
 		name, _, _ := strings.Cut(p, "=")
 		all := params("bbox=0,0,1,1 " + p)
 		_, planErr := heatmap.Plan(all)
@@ -155,10 +158,13 @@ func TestBadParametersAreNamed(t *testing.T) {
 
 func TestOutputSizeBoundsTheFullestResult(t *testing.T) {
 	const bbox = "bbox=-179.9999999,-89.9999999,-100.0000001,-10.0000001 "
-	for _, shape := range []string{"cols=1 rows=1", "cols=11 rows=101", "cols=2000 rows=125"} {
+	for _, shape := range []string{"cols=1 rows=1", "cols=11 rows=101", "cols=2000 rows=125", "cols=1 rows=1 epsilon=999.999999 cell_min=1000000000"} {
 		plan, err := heatmap.Plan(params(bbox + shape))
 		h, _ := run(t, bbox+shape)
 		h.People, h.OtherHours = math.MaxInt, math.MaxInt64
+		if h.Cells = nil; h.Epsilon > 0 {
+			h.NoiseScale, h.MaxHours, h.MinHours = math.MaxInt64, 24*MaxDays, math.MaxInt64
+		}
 		for i := range h.Cols * h.Rows {
 			h.Cells = append(h.Cells, Cell{i / h.Cols, i % h.Cols, math.MaxInt64})
 		}

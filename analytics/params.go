@@ -1,6 +1,7 @@
 package analytics
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -10,13 +11,17 @@ import (
 	"time"
 )
 
-const maxPeopleParam = 1_000_000_000
+const maxPeopleParam, maxHoursParam = 1_000_000_000, 2_000_000_000
 
 // heatmapParams are the heatmap's parameters, checked and with defaults.
 type heatmapParams struct {
 	grid
 	days, q, cellMin int
 	until            time.Time // zero: the day before each run
+
+	// These are all zero, or all set.
+	epsilon            Epsilon
+	maxHours, minHours int
 }
 
 // A count is a parameter whose value is a positive whole number.
@@ -25,28 +30,53 @@ type count struct {
 	max   int
 }
 
+func (c count) set(value string) (err error) {
+	if *c.value, err = strconv.Atoi(value); err != nil || *c.value < 1 || *c.value > c.max {
+		return fmt.Errorf("give a whole number from 1 to %d", c.max)
+	}
+	return nil
+}
+
+// setEach goes in order of name, so that the same mistakes always give the same error.
+func setEach(params map[string]string, set func(name, value string) error) error {
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		if err := set(name, strings.TrimSpace(params[name])); err != nil {
+			return fmt.Errorf("parameter %.40q is %.60q: %w", name, params[name], err)
+		}
+	}
+	return nil
+}
+
 func (p *heatmapParams) counts() map[string]count {
 	return map[string]count{
-		"cols":     {&p.cols, maxCells},
-		"rows":     {&p.rows, maxCells},
-		"days":     {&p.days, MaxDays},
-		"q":        {&p.q, maxPeopleParam},
-		"cell_min": {&p.cellMin, maxPeopleParam},
+		"cols":      {&p.cols, maxCells},
+		"rows":      {&p.rows, maxCells},
+		"days":      {&p.days, MaxDays},
+		"q":         {&p.q, maxPeopleParam},
+		"cell_min":  {&p.cellMin, maxPeopleParam},
+		"max_hours": {&p.maxHours, 24 * MaxDays},
+		"min_hours": {&p.minHours, maxHoursParam},
 	}
 }
 
 func parseHeatmapParams(params map[string]string) (heatmapParams, error) {
 	p := heatmapParams{grid: grid{cols: 50, rows: 50}, days: 14, q: 5, cellMin: 3}
-	// Sorted, so that the same mistakes always give the same error.
-	for _, name := range slices.Sorted(maps.Keys(params)) {
-		if err := p.set(name, strings.TrimSpace(params[name])); err != nil {
-			return p, fmt.Errorf("parameter %.40q is %.60q: %w", name, params[name], err)
-		}
+	if err := setEach(params, p.set); err != nil {
+		return p, err
 	}
 	if _, ok := params["bbox"]; !ok {
 		return p, errors.New(`parameter "bbox" is missing: give the area as bbox=W,S,E,N in degrees, such as bbox=-74.05,40.65,-73.85,40.85`)
 	}
-	return p, p.check()
+	if err := p.check(); err != nil {
+		return p, err
+	}
+	if p.epsilon > 0 {
+		p.maxHours = min(cmp.Or(p.maxHours, defaultMaxHours), 24*p.days)
+		p.minHours = cmp.Or(p.minHours, int(p.cellScale().floor(p.cols*p.rows)))
+	} else if p.maxHours > 0 || p.minHours > 0 {
+		return p, errors.New(`parameters "max_hours" and "min_hours" shape the noise: give epsilon too, or leave them out`)
+	}
+	return p, nil
 }
 
 func (p *heatmapParams) set(name, value string) (err error) {
@@ -60,23 +90,26 @@ func (p *heatmapParams) set(name, value string) (err error) {
 		}
 		return nil
 	case "epsilon":
-		return errors.New("this heatmap cannot add noise for differential privacy: leave epsilon out, and use q and cell_min to withhold small counts")
+		p.epsilon, err = parseEpsilon(value)
+		return err
 	}
 	c, ok := p.counts()[name]
 	if !ok {
-		return errors.New("the heatmap has no such parameter: it takes bbox, cols, rows, days, until, q and cell_min")
+		return errors.New("the heatmap has no such parameter: it takes bbox, cols, rows, days, until, q, cell_min, epsilon, max_hours and min_hours")
 	}
-	if *c.value, err = strconv.Atoi(value); err != nil || *c.value < 1 || *c.value > c.max {
-		return fmt.Errorf("give a whole number from 1 to %d", c.max)
-	}
-	return nil
+	return c.set(value)
 }
 
 // canonical spells the parameters one way, so that equal studies have equal terms.
 func (p *heatmapParams) canonical() map[string]string {
 	params := map[string]string{"bbox": p.box.String()}
 	for name, c := range p.counts() {
-		params[name] = strconv.Itoa(*c.value)
+		if *c.value > 0 {
+			params[name] = strconv.Itoa(*c.value)
+		}
+	}
+	if p.epsilon > 0 {
+		params["epsilon"] = p.epsilon.String()
 	}
 	if !p.until.IsZero() {
 		params["until"] = p.until.Format(time.DateOnly)

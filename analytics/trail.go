@@ -108,22 +108,14 @@ func (t Trail) MarshalBinary() ([]byte, error) {
 
 // UnmarshalBinary accepts only what MarshalBinary can write. Its errors quote no position.
 func (t *Trail) UnmarshalBinary(b []byte) error {
-	if len(b) < headerSize || b[0] != trailVersion {
-		return fmt.Errorf("not a trail of version %d", trailVersion)
-	}
-	firstDay := int64(int32(binary.BigEndian.Uint32(b[1:])))
-	days := int(binary.BigEndian.Uint16(b[5:]))
-	if err := checkWindow(firstDay, days); err != nil {
+	firstDay, slots, err := splitTrail(b)
+	if err != nil {
 		return err
 	}
-	if want := headerSize + days*24*slotSize; len(b) != want {
-		return fmt.Errorf("a trail of %d days has %d bytes, not %d", days, want, len(b))
-	}
-	start := firstDay * daySeconds
+	start, days := firstDay*daySeconds, len(slots)/(24*slotSize)
 	var hours []Hour
 	for slot := range days * 24 {
-		s := b[headerSize+slot*slotSize:]
-		p := Position{int32(binary.BigEndian.Uint32(s)), int32(binary.BigEndian.Uint32(s[4:]))}
+		p := slotPosition(slots[slot*slotSize:])
 		if p == unknown {
 			continue
 		}
@@ -134,6 +126,27 @@ func (t *Trail) UnmarshalBinary(b []byte) error {
 	}
 	*t = Trail{FirstDay: slotTime(start, 0), Days: days, Hours: hours}
 	return nil
+}
+
+// splitTrail checks all of a record but its positions.
+func splitTrail(b []byte) (firstDay int64, slots []byte, err error) {
+	if len(b) < headerSize || b[0] != trailVersion {
+		return 0, nil, fmt.Errorf("not a trail of version %d", trailVersion)
+	}
+	firstDay = int64(int32(binary.BigEndian.Uint32(b[1:])))
+	days := int(binary.BigEndian.Uint16(b[5:]))
+	if err := checkWindow(firstDay, days); err != nil {
+		return 0, nil, err
+	}
+	if want := headerSize + days*24*slotSize; len(b) != want {
+		return 0, nil, fmt.Errorf("a trail of %d days has %d bytes, not %d", days, want, len(b))
+	}
+	return firstDay, b[headerSize:], nil
+}
+
+func slotPosition(slot []byte) Position {
+	both := binary.BigEndian.Uint64(slot)
+	return Position{int32(both >> 32), int32(both)}
 }
 
 func slotTime(start int64, slot int) time.Time {
