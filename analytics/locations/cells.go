@@ -91,7 +91,7 @@ func (l *lines) nextRow(separator string) (cells []string, start int, err error)
 		if size += len(next) + 1; errors.Is(err, io.EOF) {
 			return "", errOpenQuote
 		}
-		if size > maxRow {
+		if size > maxToken {
 			return "", errors.New("a quoted cell runs on for over 1 MiB: look for a stray quotation mark")
 		}
 		return next, err

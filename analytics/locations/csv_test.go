@@ -6,10 +6,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
-	"unicode"
 	"unicode/utf16"
-
-	"github.com/glassvault/glassvault/analytics"
 )
 
 const (
@@ -85,13 +82,8 @@ var refused = []struct{ file, want string }{
 	{"user,time,lat,lon\na,1718447400,1,1\nb,1718447400,1,1", `line 3: the file holds several people ("a" and "b")`},
 	{edit("16.373", `"16.373`), "line 2: a quotation mark is never closed"},
 	{edit("16.373", `"16.373`, "-70.6", `"-70.6"`), "line 2: a quotation mark is never closed"},
-	{` {"locations": []}`, "is JSON"},
-	{wide("\ufeff[{}]", 2, 0, 1), "is JSON"},
-	{"\ufeff<?xml version=\"1.0\"?>", "is XML"},
-	{"PK\x03\x04\x14\x00Takeout/", "zip"},
-	{"PK\x03\x04\x14\x00[Content_Types].xml", "Excel (xlsx)"},
+	{"time,lat,lon\n2024-06-15 10:30Z,1,1\n2024-06-15 12:30 CEST,1,1", `line 3: the zone in "2024-06-15 12:30 CEST" has several meanings: give the --tz`},
 	{"\xd0\xcf\x11\xe0", "Excel (xls)"},
-	{"\x1f\x8b\x08", "gzip"},
 	{"\x89PNG\r\n\x1a\n\x00\x00", "binary"},
 }
 
@@ -154,35 +146,4 @@ func TestAColumnThatMayNamePeopleDrawsAWarning(t *testing.T) {
 	if report.Fixes != 3 || len(report.Warnings) != 1 || !warns(report, `line 3 ("b"): the column "Name" changes`) {
 		t.Errorf("got %+v", report)
 	}
-}
-
-func FuzzRead(f *testing.F) {
-	for _, file := range sameAsPlain {
-		f.Add(file)
-	}
-	for _, c := range refused {
-		f.Add(c.file)
-	}
-	for _, text := range sameInstant {
-		f.Add("user;time;lat;lon\na;" + text + ";1;180")
-	}
-	f.Fuzz(func(t *testing.T, file string) {
-		o := options()
-		o.MaxGap = DefaultMaxGap
-		trail, report, err := ReadTrail(strings.NewReader(file), o)
-		messages := strings.Join(report.Warnings, " ")
-		if err != nil {
-			messages += err.Error()
-		} else if _, err := trail.MarshalBinary(); err != nil || report.Fixes == 0 {
-			t.Errorf("read %d fixes into a bad trail: %v", report.Fixes, err)
-		}
-		if strings.ContainsFunc(messages, unicode.IsControl) {
-			t.Errorf("a message has a control character: %q", messages)
-		}
-		if cohort, _, err := ReadCohort(strings.NewReader(file), o); err == nil {
-			if _, err := analytics.Builtins()[0].Plan(map[string]string{"bbox": cohort.BBox, "until": date(cohort.Until)}); err != nil {
-				t.Error(err)
-			}
-		}
-	})
 }

@@ -13,17 +13,17 @@ const (
 
 // An example is a line that shows something about a file's dates.
 type example struct {
-	line int
+	place
 	text string
 }
 
-func (e example) String() string { return fmt.Sprintf("line %d (%s)", e.line, quote(e.text)) }
+func (e example) String() string { return fmt.Sprintf("%v (%s)", e.place, quote(e.text)) }
 
 func (e example) found() bool { return e.line > 0 }
 
-func (e *example) keepFirst(line int, s stamp) {
+func (e *example) keepFirst(at place, s stamp) {
 	if !e.found() {
-		*e = example{line, s.text}
+		*e = example{at, s.text}
 	}
 }
 
@@ -34,18 +34,18 @@ type dateEvidence struct {
 	proved               bool // by a date that could not also be year-first
 }
 
-func (d *dateEvidence) add(line int, s stamp) {
+func (d *dateEvidence) add(at place, s stamp) {
 	dmy, mdy := s.readings[dayFirst], s.readings[monthFirst]
 	switch {
 	case dmy.IsZero() && mdy.IsZero():
 	case mdy.IsZero():
-		d.dayFirst.keepFirst(line, s)
+		d.dayFirst.keepFirst(at, s)
 		d.proved = d.proved || !s.shortYear
 	case dmy.IsZero():
-		d.monthFirst.keepFirst(line, s)
+		d.monthFirst.keepFirst(at, s)
 		d.proved = true
 	default:
-		d.either.keepFirst(line, s)
+		d.either.keepFirst(at, s)
 	}
 }
 

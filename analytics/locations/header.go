@@ -19,7 +19,7 @@ const (
 
 var separators = []string{",", ";", "\t", "|"}
 
-// Names of columns as columnName spells them, the most trusted first.
+// Names of columns and of JSON fields, as columnName spells them, the most trusted first.
 var (
 	latNames = strings.Fields("lat latitude latitudee7 late7 breite breitengrad latitud latitudine breedtegraad") //nolint:misspell // Italian
 	lonNames = strings.Fields("lon longitude lng long longitudee7 lone7 lnge7 lange laenge langengrad laengengrad longitud longitudine lengtegraad")
@@ -29,8 +29,9 @@ var (
 	timeNames  = strings.Fields(`timestamp datetime dateandtime isotime time timestampms timems trackedat recordedat
 		unixtime unixtimestamp epoch epochms unix tst ts zeitstempel datumzeit datumuhrzeit dateheure horodatage fechahora
 		uhrzeit zeit heure hora ora tijd timeofday when`)
-	dateNames = strings.Fields("date day datum fecha data")
-	zoneNames = strings.Fields("timezone tz tzid tzoffset timezoneoffset zeitzone")
+	dateNames     = strings.Fields("date day datum fecha data")
+	zoneNames     = strings.Fields("timezone tz tzid tzoffset timezoneoffset zeitzone")
+	accuracyNames = strings.Fields("accuracy accuracymeters horizontalaccuracy acc hacc accuracym accuracymetres accuracyinmeters genauigkeit")
 	// These may give the time of an upload, so they serve only when nothing else does.
 	weakTimeNames = strings.Fields("createdat created t")
 	userNames     = strings.Fields(`user userid username person personid participant participantid subject subjectid
@@ -40,6 +41,7 @@ var (
 
 	unitSuffix = regexp.MustCompile(`\s*[(\[].*[)\]]$`)
 	qualifiers = regexp.MustCompile(`^(gps|location|position|decimal|utc|gmt|local)+|(deg|degrees|decimal|dd|wgs84|utc|gmt|local|iso|iso8601)+$`)
+	saysFeet   = regexp.MustCompile(`(?i)\b(ft|feet)\b`)
 	saysUTC    = regexp.MustCompile(`(?i)(?:utc|gmt)\s*([+-]\d[\d:]*)?`)
 )
 
@@ -70,6 +72,8 @@ type header struct {
 	label                                   int    // a column that may or may not name people
 	zone                                    string // as in "time (UTC)"
 	zones                                   int    // a column that gives each row's zone
+	accuracy                                int
+	metres                                  float64 // in the accuracy's unit
 }
 
 func parseHeader(cells []string, cohort bool) header {
@@ -79,6 +83,9 @@ func parseHeader(cells []string, cohort bool) header {
 	}
 	h.lat, h.lon = h.find(latNames), h.find(lonNames)
 	h.north, h.east = h.find(northNames), h.find(eastNames)
+	if h.accuracy, h.metres = h.find(accuracyNames), 1; saysFeet.MatchString(cell(cells, h.accuracy)) {
+		h.metres = 0.3048
+	}
 	if h.user, h.label = h.find(userNames), -1; h.user < 0 && cohort {
 		h.user = h.find(weakUserNames)
 	} else if h.user < 0 {
@@ -155,7 +162,7 @@ func findHeader(text *lines, cohort bool) (header, string, error) {
 			return header{}, "", err
 		}
 		if strings.Contains(line, "\x00") {
-			return header{}, "", fmt.Errorf("only CSV is read, and line %d of this file is binary data", text.number)
+			return header{}, "", fmt.Errorf("line %d of the file is binary data: %s", text.number, whatIsRead)
 		}
 		for _, separator := range separators {
 			cells, err := splitRow(line, separator, oneLine)
@@ -165,7 +172,7 @@ func findHeader(text *lines, cohort bool) (header, string, error) {
 			h := parseHeader(cells, cohort)
 			missing := h.missing()
 			if len(missing) == 0 {
-				return h, separator, h.check(text.number, cohort)
+				return h, separator, nil
 			}
 			if len(missing) < fewest && !blank(cells) {
 				fewest = len(missing)

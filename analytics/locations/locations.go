@@ -1,13 +1,16 @@
-// Package locations turns a file of timed positions into hourly trails.
+// Package locations turns what phones and apps export into hourly trails.
 //
-// It reads CSV as a stream, however it was saved. Where a file could mean two
-// things it returns an error, or a warning that says which reading it took.
+// It reads Google's Timeline and Takeout, GPX, OwnTracks, GeoJSON and CSV, bare
+// or in gzip, zip and tar files. Each is recognised by its content and read as a
+// stream, however it was saved. Where a file could mean two things the package
+// returns an error, or a warning that says which reading it took.
 package locations
 
 import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"github.com/glassvault/glassvault/analytics"
@@ -29,13 +32,24 @@ type Options struct {
 	Zone      *time.Location // for times without a zone; nil means UTC, with a warning
 	DateOrder string         // "dmy" or "mdy"; empty leaves it to the file
 	Now       time.Time      // later hours stay unknown; zero means the system clock
+	// MaxAccuracy skips fixes whose stated accuracy is worse than so many metres.
+	// Zero keeps them all.
+	MaxAccuracy float64
 }
 
-// A Report says how much of a file was usable.
+// A Report says how much of the files was usable.
 type Report struct {
-	Fixes    int // points read, in the window or not
-	Skipped  int // entries without a usable time or position
+	Fixes    int // points read, in the window or not; a stay or a trip is two
+	Skipped  int // points and other entries without a usable time or position
+	Sources  []Source
 	Warnings []string
+}
+
+// A Source is a location file that was read, on its own or out of an archive.
+type Source struct {
+	Name   string `json:"name"`
+	Format string `json:"format"`
+	Fixes  int    `json:"fixes"`
 }
 
 // A Person is one member of a Cohort.
@@ -54,13 +68,45 @@ type Cohort struct {
 
 // ReadTrail reads one person's file. A file with no usable fix is an error; one
 // whose fixes all miss the window gives a trail with no hours, and a warning.
+// For a zip, r must also be an [io.ReaderAt] and an [io.Seeker], as a file is.
 func ReadTrail(r io.Reader, o Options) (analytics.Trail, Report, error) {
-	c, err := collect(r, o, false)
+	c := newCollector(o, false)
+	if err := o.check(); err != nil {
+		return analytics.Trail{}, Report{}, err
+	}
+	return c.trail(c.collect("", r))
+}
+
+// ReadFiles is ReadTrail for several files of one person, in any formats and any
+// order. It opens and closes them one at a time. Their names serve only in messages.
+func ReadFiles(names []string, open func(name string) (io.ReadCloser, error), o Options) (analytics.Trail, Report, error) {
+	c := newCollector(o, false)
+	err := o.check()
+	nothing := errors.New("give at least one location file")
+	for i := 0; i < len(names) && err == nil; i++ {
+		var file io.ReadCloser
+		if file, err = open(names[i]); err == nil {
+			err = errors.Join(c.collect(names[i], file), file.Close())
+		}
+		// A large Takeout comes in parts, and nothing shows which have the history.
+		if errors.Is(err, errNoHistory) {
+			c.others = append(c.others, err.Error())
+			nothing, err = err, nil
+		}
+	}
+	if err == nil && c.fixes == 0 {
+		err = nothing
+	}
+	return c.trail(err)
+}
+
+// trail ends the reading of one person's files, which may have failed.
+func (c *collector) trail(err error) (analytics.Trail, Report, error) {
 	if err != nil {
 		return analytics.Trail{}, c.report(), err
 	}
-	w := c.window()
-	trail := w.trail(c.people[0].hours[certain])
+	w := c.finish()
+	trail := w.trail(c.people[0].hours[certain].fixes)
 	if len(trail.Hours) == 0 {
 		c.warnEmpty(w)
 	}
@@ -69,14 +115,17 @@ func ReadTrail(r io.Reader, o Options) (analytics.Trail, Report, error) {
 
 // ReadCohort reads rows of user, time, lat and lon, and gives everyone the same window.
 func ReadCohort(r io.Reader, o Options) (Cohort, Report, error) {
-	c, err := collect(r, o, true)
-	if err != nil {
+	c := newCollector(o, true)
+	if err := o.check(); err != nil {
+		return Cohort{}, Report{}, err
+	}
+	if err := c.collect("", r); err != nil {
 		return Cohort{}, c.report(), err
 	}
-	w := c.window()
+	w := c.finish()
 	cohort := Cohort{Until: w.last, BBox: c.extent.box().String()}
 	for _, p := range c.people {
-		if trail := w.trail(p.hours[certain]); len(trail.Hours) > 0 {
+		if trail := w.trail(p.hours[certain].fixes); len(trail.Hours) > 0 {
 			cohort.People = append(cohort.People, Person{p.name, trail})
 		}
 	}
@@ -87,31 +136,14 @@ func ReadCohort(r io.Reader, o Options) (Cohort, Report, error) {
 	return cohort, c.report(), nil
 }
 
-// collect returns a collector even on failure, for the sake of its report.
-func collect(r io.Reader, o Options, cohort bool) (*collector, error) {
-	if o.Now.IsZero() {
-		o.Now = time.Now()
-	}
-	c := &collector{Options: o, cohort: cohort, byName: map[string]*person{}}
-	if err := o.check(); err != nil {
-		return c, err
-	}
-	text, err := openText(r)
-	if err != nil {
-		return c, err
-	}
-	if err := readCSV(text, c); err != nil {
-		return c, err
-	}
-	return c, c.finish()
-}
-
 func (o Options) check() error {
 	switch {
 	case o.Days < 1 || o.Days > analytics.MaxDays:
 		return fmt.Errorf("--days is %d: give 1 to %d", o.Days, analytics.MaxDays)
 	case o.MaxGap < 0:
 		return fmt.Errorf("--max-gap is %d: give 0 or more hours", o.MaxGap)
+	case o.MaxAccuracy < 0 || math.IsNaN(o.MaxAccuracy):
+		return fmt.Errorf("--max-accuracy is %v: give a distance in metres, or 0 for no limit", o.MaxAccuracy)
 	case o.DateOrder != "" && o.DateOrder != "dmy" && o.DateOrder != "mdy":
 		return fmt.Errorf("--date-order is %s: give dmy (day first) or mdy (month first)", quote(o.DateOrder))
 	case !o.Until.IsZero() && (o.Until.Year() < minYear || o.Until.Year() > 9999):

@@ -12,14 +12,37 @@ type flaw struct {
 	text  string // the file's own words
 }
 
+// A place says where an entry is.
+type place struct {
+	file        string
+	line, entry int
+}
+
+// String leaves out the file, which comes first in a message.
+func (p place) String() string {
+	if p.entry > 0 {
+		return fmt.Sprintf("line %d, entry %d", p.line, p.entry)
+	}
+	return fmt.Sprintf("line %d", p.line)
+}
+
+// within puts a file's name before a message. A file read from a stream has none.
+func within(file, message string) string {
+	if file == "" {
+		return message
+	}
+	return file + ": " + message
+}
+
 // A note is the first entry with some flaw, and how many have it.
 type note struct {
 	flaw
-	line, count int
+	place
+	count int
 }
 
 func (n note) String() string {
-	s := fmt.Sprintf("line %d", n.line)
+	s := n.place.String()
 	if n.text != "" {
 		s += " (" + quote(n.text) + ")"
 	}
@@ -35,17 +58,24 @@ type notes struct {
 	others         []string
 }
 
-func (n *notes) skip(line int, f flaw) { n.skips = record(n.skips, line, f) }
-func (n *notes) warn(line int, f flaw) { n.guesses = record(n.guesses, line, f) }
-
-func record(list []note, line int, f flaw) []note {
+func record(list []note, n note) []note {
 	for i := range list {
-		if list[i].cause == f.cause {
-			list[i].count++
+		if list[i].cause == n.cause {
+			list[i].count += n.count
 			return list
 		}
 	}
-	return append(list, note{f, line, 1})
+	return append(list, n)
+}
+
+func (n *notes) merge(more notes) {
+	for _, s := range more.skips {
+		n.skips = record(n.skips, s)
+	}
+	for _, g := range more.guesses {
+		n.guesses = record(n.guesses, g)
+	}
+	n.others = append(n.others, more.others...)
 }
 
 func (n *notes) skipped() int {
@@ -63,10 +93,10 @@ func (n *notes) commonestSkip() note {
 func (n *notes) warnings() []string {
 	var all []string
 	for _, s := range n.skips {
-		all = append(all, "skipped "+s.String())
+		all = append(all, within(s.file, "skipped "+s.String()))
 	}
 	for _, g := range n.guesses {
-		all = append(all, g.String())
+		all = append(all, within(g.file, g.String()))
 	}
 	return append(all, n.others...)
 }

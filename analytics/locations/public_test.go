@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"path"
 	"reflect"
 	"slices"
 	"strconv"
@@ -52,54 +53,36 @@ func TestNewYorkMatchesAnIndependentImplementation(t *testing.T) {
 }
 
 func TestPublicFilesGiveTheirExpectedPoints(t *testing.T) {
-	checked := 0
-	for line := range strings.Lines(string(shareddata.Read(t, "locations/EXPECTED.tsv"))) {
-		want := strings.Split(line, "\t") // file, format, fixes, first, last
-		file := func() []byte { return shareddata.Read(t, "locations/"+want[0]) }
-		switch want[1] {
-		case "format":
-		case "csv":
-			checked++
-			trail, report, err := ReadTrail(bytes.NewReader(file()), Options{Days: 1})
-			if err != nil || strconv.Itoa(report.Fixes) != want[2] || len(report.Warnings) > 0 {
-				t.Fatalf("%s: %+v, %v; want %s fixes", want[0], report, err, want[2])
+	formats := map[string]format{
+		"csv": csvFormat, "gpx": gpxFormat, "geojson": geoJSONFormat, "owntracks": ownTracksFormat,
+		"records": recordsFormat, "semantic": semanticFormat, "timeline_android": timelineFormat, "timeline_ios": timelineFormat,
+	}
+	rows := strings.Split(strings.TrimSpace(string(shareddata.Read(t, "locations/EXPECTED.tsv"))), "\n")[1:]
+	for _, row := range rows {
+		want := strings.Split(row, "\t") // file, format, fixes, first, last
+		c := newCollector(Options{Days: 1}, false)
+		trail, report, err := c.trail(c.collect("", bytes.NewReader(shareddata.Read(t, "locations/"+want[0]))))
+		if want[2] == "0" {
+			if err == nil || !strings.Contains(err.Error(), "no usable position") {
+				t.Errorf("%s: got %v, want an error that says why", want[0], err)
 			}
-			fixes := allFixes(t, file())
-			first, last := fixes[0], fixes[len(fixes)-1]
-			if point(first) != want[3] || point(last) != want[4] || trail.Hours[len(trail.Hours)-1].Position != last.Position {
-				t.Errorf("%s runs from %s to %s, want %s to %s", want[0], point(first), point(last), want[3], want[4])
-			}
-		default:
-			if _, _, err := ReadTrail(bytes.NewReader(file()), Options{Days: 1}); err == nil || !strings.Contains(err.Error(), "only CSV") {
-				t.Errorf("%s is not refused by name: %v", want[0], err)
-			}
+			continue
+		}
+		if err != nil || strconv.Itoa(report.Fixes) != want[2] {
+			t.Errorf("%s: %+v, %v; want %s fixes", want[0], report, err, want[2])
+			continue
+		}
+		all := c.people[0].hours[certain]
+		if point(all.first) != want[3] || point(all.last) != want[4] || trail.Hours[len(trail.Hours)-1].Position != all.last.Position {
+			t.Errorf("%s runs from %s to %s, want %s to %s", want[0], point(all.first), point(all.last), want[3], want[4])
+		}
+		if got := report.Sources[0].Format; got != string(formats[path.Dir(want[0])]) {
+			t.Errorf("%s was read as %s", want[0], got)
 		}
 	}
-	if checked == 0 {
-		t.Error("no CSV file is listed")
+	if len(rows) == 0 {
+		t.Error("no file is listed")
 	}
-}
-
-// allFixes goes below ReadTrail, which keeps only one fix for each hour.
-func allFixes(t *testing.T, file []byte) []fix {
-	t.Helper()
-	text, err := openText(bytes.NewReader(file))
-	if err != nil {
-		t.Fatal(err)
-	}
-	h, separator, err := findHeader(text, false)
-	rows := table{header: h, out: &collector{}}
-	var fixes []fix
-	for err == nil {
-		var cells []string
-		cells, _, err = text.nextRow(separator)
-		s, badTime := rows.stamp(cells)
-		if at, bad := rows.position(cells); bad == nil && badTime == nil {
-			fixes = append(fixes, fix{s.readings[certain], at})
-		}
-	}
-	slices.SortFunc(fixes, func(a, b fix) int { return a.time.Compare(b.time) })
-	return fixes
 }
 
 func point(f fix) string {

@@ -11,6 +11,8 @@ import (
 // minYear keeps out the placeholders, such as 0001 and 1899, that stand for no date.
 const minYear = 1970
 
+const unknownAbbreviation = "the time zone is an abbreviation that --tz does not use; write an offset such as +02:00"
+
 // A stamp is a time as a file gives it.
 type stamp struct {
 	text        string
@@ -18,6 +20,16 @@ type stamp struct {
 	zoned       bool
 	shortYear   bool
 	clockChange bool
+}
+
+// later returns the stamp of a time that a file gives as an offset from another.
+func (s stamp) later(d time.Duration) stamp {
+	for order, t := range s.readings {
+		if !t.IsZero() {
+			s.readings[order] = t.Add(d)
+		}
+	}
+	return s
 }
 
 var (
@@ -30,13 +42,14 @@ var (
 	yearLast = regexp.MustCompile(`^([a-z]+ [a-z]+ \d\d?) (\d\d:.*) (\d{4})$`)
 	// The groups are date, hour, minute, second, fraction, half of the day and zone.
 	dateAndClock = regexp.MustCompile(`^(.*?\d)\.?(?:t|_|,? (?:at )?)(\d\d?)[:.h](\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.? ?m\b\.?)? ?(.*)$`)
+	abbreviation = regexp.MustCompile(`^(?:[a-z]{1,4}t|me?s?z|msk|wib|wita)$`)
 	offset       = regexp.MustCompile(`^(?:z|utc|gmt|(?:utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?(?: [a-z]+)?)(?: ?[\[(].*[\])])?$`)
 )
 
 // parseStamp reads a time. One without a zone is in columnZone, or else in local.
 func parseStamp(text, columnZone string, local *time.Location) (stamp, *flaw) {
 	s := stamp{text: text, zoned: true}
-	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Unix() > 0 {
+	if t, ok := parseUsual(text); ok {
 		s.readings[certain] = t
 		return s, nil
 	}
@@ -65,8 +78,10 @@ func parseStamp(text, columnZone string, local *time.Location) (stamp, *flaw) {
 			continue
 		}
 		t, changed, ok := inZone(day.Add(clock), zone, cmp.Or(local, time.UTC))
-		if !ok {
-			return s, &flaw{"the time zone is unclear; write an offset such as +02:00, or give the --tz that uses this abbreviation", text}
+		if !ok && abbreviation.MatchString(zone) {
+			return s, &flaw{unknownAbbreviation, text}
+		} else if !ok {
+			return s, &flaw{"the time zone is unclear; write an offset such as +02:00", text}
 		}
 		if t.Unix() <= 0 {
 			return s, &flaw{"the time is not after the start of 1970, as when a clock was never set", text}
@@ -74,6 +89,19 @@ func parseStamp(text, columnZone string, local *time.Location) (stamp, *flaw) {
 		s.readings[order], s.clockChange = t, s.clockChange || changed
 	}
 	return s, nil
+}
+
+// parseUsual is a short cut for the forms that large exports have.
+func parseUsual(text string) (time.Time, bool) {
+	if len(text) == 10 || len(text) == 13 {
+		n, err := strconv.ParseUint(text, 10, 63)
+		if len(text) == 10 {
+			n *= 1000
+		}
+		return time.UnixMilli(int64(n)), err == nil && n >= 1e12
+	}
+	t, err := time.Parse(time.RFC3339, text)
+	return t, err == nil && t.Unix() > 0
 }
 
 func whyNoTime(text, plain string) *flaw {

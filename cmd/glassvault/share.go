@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -16,29 +17,10 @@ import (
 	"github.com/glassvault/glassvault/ledger"
 )
 
-// readRecord returns what a file gives as a record of a kind, and a description of it.
+// readRecord returns what one person's file gives as a record of a kind, and a description of it.
 func (c *cli) readRecord(ctx context.Context, path, kind string, o locations.Options) (data []byte, what string, err error) {
-	if kind == locationKind {
-		trail, _, err := c.readTrail(ctx, path, o)
-		if err != nil {
-			return nil, "", err
-		}
-		if len(trail.Hours) == 0 {
-			return nil, "", ledger.BadInput.Errorf("%s gives %s; choose other days", path, describeTrail(trail))
-		}
-		data, err = trail.MarshalBinary()
-		return data, "your position for " + describeTrail(trail), err
-	}
-	data, err = files.Read(path, ledger.MaxPlaintext)
-	switch {
-	case errors.Is(err, files.ErrTooLarge):
-		return nil, "", ledger.TooLarge.Errorf("%v", err)
-	case err != nil:
-		return nil, "", ledger.BadInput.Errorf("%v", err)
-	case len(data) == 0:
-		return nil, "", ledger.BadInput.Errorf("%s is empty", path)
-	}
-	return data, "the file's " + text.Count(len(data), "byte", "bytes"), nil
+	d, err := c.prepareShare(ctx, []string{path}, &shareFlags{kind: kind, trail: o})
+	return d.data, d.what, err
 }
 
 // shareFlags say how files become a record, and on what terms it is shared.
@@ -62,29 +44,67 @@ func addShareFlags(cmd *cobra.Command) *shareFlags {
 // A draft is a record that has not left the device.
 type draft struct {
 	data []byte
-	what string // in words, for its owner
+	// For its owner: what it holds, and what that was made from.
+	what, from string
 }
 
 // prepareShare reads files into a draft. It needs no network, so a command can
 // refuse a bad file before it signs anything.
-func (c *cli) prepareShare(ctx context.Context, paths []string, f *shareFlags) (d draft, err error) {
-	if len(paths) != 1 {
-		return d, ledger.BadInput.Errorf("give one file")
+func (c *cli) prepareShare(ctx context.Context, paths []string, f *shareFlags) (draft, error) {
+	if f.kind != locationKind {
+		return rawDraft(paths)
 	}
-	d.data, d.what, err = c.readRecord(ctx, paths[0], f.kind, f.trail)
-	return d, err
+	trail, report, err := c.readTrail(ctx, paths, f.trail)
+	if err != nil {
+		return draft{}, err
+	}
+	if len(trail.Hours) == 0 {
+		return draft{}, ledger.BadInput.Errorf("%s: the position is known for %s; choose other days with --until and --days",
+			strings.Join(paths, ", "), describeTrail(trail))
+	}
+	data, err := trail.MarshalBinary()
+	return draft{data, "your position for " + describeTrail(trail), describeReport(report)}, err
+}
+
+func rawDraft(paths []string) (draft, error) {
+	if len(paths) != 1 {
+		return draft{}, ledger.BadInput.Errorf("only a location record can be made from several files; give one")
+	}
+	data, err := files.Read(paths[0], ledger.MaxPlaintext)
+	switch {
+	case errors.Is(err, files.ErrTooLarge):
+		return draft{}, ledger.TooLarge.Errorf("%v", err)
+	case err != nil:
+		return draft{}, ledger.BadInput.Errorf("%v", err)
+	case len(data) == 0:
+		return draft{}, ledger.BadInput.Errorf("%s is empty", paths[0])
+	}
+	return draft{data: data, what: "the file's " + text.Count(len(data), "byte", "bytes")}, nil
 }
 
 // share says what leaves the device, and then encrypts and posts it.
 func (c *cli) share(ctx context.Context, u *client.User, d draft, f *shareFlags) (client.Record, error) {
-	c.progress.clear()
-	row(os.Stderr, "Encrypting "+d.what+".")
-	return u.Share(ctx, f.kind, d.data, f.terms)
+	terms, shown := f.terms, client.Record{}
+	terms.Preview = func(r client.Record) {
+		if r == shown { // another try, on the same terms
+			return
+		}
+		shown = r
+		c.progress.clear()
+		if d.from != "" {
+			row(os.Stderr, "Read "+d.from+".")
+		}
+		row(os.Stderr, "Encrypting "+d.what+". Only that leaves this device, on these public terms:")
+		row(os.Stderr, fmt.Sprintf("  Threshold  %d", r.Threshold))
+		row(os.Stderr, fmt.Sprintf("  Scope      %s: it opens only for %s", r.Scope, opensFor(r)))
+		row(os.Stderr, "  Expires    "+r.Expires.UTC().Format(timeLayout))
+	}
+	return u.Share(ctx, f.kind, d.data, terms)
 }
 
 func (c *cli) shareCommand() *cobra.Command {
 	var f *shareFlags
-	cmd := c.asUser("share FILE", "Encrypt a file and post it, in place of your last of its kind", 1, func(ctx context.Context, u *client.User, paths []string) error {
+	cmd := c.asUser("share FILE...", "Encrypt your trail, or another kind of file, and post it in place of your last", 1, func(ctx context.Context, u *client.User, paths []string) error {
 		d, err := c.prepareShare(ctx, paths, f)
 		if err != nil {
 			return err
@@ -99,6 +119,7 @@ func (c *cli) shareCommand() *cobra.Command {
 			row(w, "Expires", record.Expires)
 		})
 	})
+	cmd.Args, cmd.Long = cobra.MinimumNArgs(1), cmd.Short+".\n\n"+locationFilesHelp
 	f = addShareFlags(cmd)
 	cmd.Flags().StringVar(&f.kind, "kind", locationKind, "the kind of record; any but location takes the file's bytes as they are")
 	return cmd

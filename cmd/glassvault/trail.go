@@ -2,10 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -24,6 +27,7 @@ func addReadingFlags(cmd *cobra.Command, o *locations.Options) {
 	flags := cmd.Flags()
 	flags.IntVar(&o.MaxGap, "max-gap", locations.DefaultMaxGap, "hours for which a position lasts without a new fix")
 	flags.StringVar(&o.DateOrder, "date-order", "", "dmy or mdy, for dates that could be either")
+	flags.Float64Var(&o.MaxAccuracy, "max-accuracy", 0, "skip fixes whose stated accuracy is worse than so many `metres` (default: keep all)")
 	flags.Func("tz", "the `zone` of times that name none, like Europe/London (default UTC)", func(name string) (err error) {
 		o.Zone, err = time.LoadLocation(name)
 		return err
@@ -34,7 +38,7 @@ func addReadingFlags(cmd *cobra.Command, o *locations.Options) {
 func addTrailFlags(cmd *cobra.Command, o *locations.Options) {
 	addReadingFlags(cmd, o)
 	cmd.Flags().IntVar(&o.Days, "days", locations.DefaultDays, "the trail's length in days")
-	cmd.Flags().Func("until", "the trail's last UTC `day`, as YYYY-MM-DD (default: the file's last)", func(day string) (err error) {
+	cmd.Flags().Func("until", "the trail's last UTC `day`, as YYYY-MM-DD (default: the last with a fix)", func(day string) (err error) {
 		if o.Until, err = time.Parse(time.DateOnly, day); err != nil {
 			return fmt.Errorf("write a real day as YYYY-MM-DD")
 		}
@@ -47,7 +51,9 @@ type watched struct {
 	file       *os.File
 	ctx        context.Context
 	progress   *progress
+	opened     time.Time
 	read, size int64
+	shown      int // megabytes
 }
 
 func (c *cli) open(ctx context.Context, path string) (io.ReadCloser, error) {
@@ -55,8 +61,10 @@ func (c *cli) open(ctx context.Context, path string) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, ledger.BadInput.Errorf("%v", err)
 	}
-	w := &watched{file: f, ctx: ctx, progress: &c.progress}
-	if info, err := f.Stat(); err == nil {
+	w := &watched{file: f, ctx: ctx, progress: &c.progress, opened: time.Now()}
+	if info, err := f.Stat(); err == nil && info.IsDir() {
+		return nil, errors.Join(ledger.BadInput.Errorf("%s is a folder: name the files in it, or give it as a zip", path), f.Close())
+	} else if err == nil {
 		w.size = info.Size()
 	}
 	return w, nil
@@ -64,30 +72,47 @@ func (c *cli) open(ctx context.Context, path string) (io.ReadCloser, error) {
 
 func (w *watched) Close() error { return w.file.Close() }
 
-func (w *watched) Read(b []byte) (int, error) {
-	if err := w.ctx.Err(); err != nil {
-		return 0, err
+func (w *watched) Read(b []byte) (int, error) { return w.count(w.file.Read(b)) }
+
+// ReadAt and Seek let a zip be read, whose list of files is at its end.
+func (w *watched) ReadAt(b []byte, offset int64) (int, error) {
+	return w.count(w.file.ReadAt(b, offset))
+}
+
+func (w *watched) Seek(offset int64, whence int) (int64, error) { return w.file.Seek(offset, whence) }
+
+func (w *watched) count(n int, err error) (int, error) {
+	if w.ctx.Err() != nil {
+		return 0, w.ctx.Err()
 	}
-	if w.read > 16<<20 {
-		w.progress.show("Reading megabytes of "+text.Clean(filepath.Base(w.file.Name())), int(w.read/1e6), int(w.size/1e6))
-	}
-	n, err := w.file.Read(b)
 	w.read += int64(n)
+	done, total := int(w.read/1e6), int(w.size/1e6)
+	// A compressed file can be small and still take long.
+	if done > w.shown && (done > 16 || time.Since(w.opened) > time.Second) {
+		w.shown = done
+		step := "Reading megabytes of " + text.Clean(filepath.Base(w.file.Name()))
+		if isTerminal(os.Stderr) && total > 0 {
+			step = bar(done, total) + " Megabytes read" // short, since a line that wraps cannot be redrawn
+		}
+		w.progress.show(step, min(done, total), total)
+	}
 	return n, err
 }
 
-func (c *cli) readTrail(ctx context.Context, path string, o locations.Options) (analytics.Trail, locations.Report, error) {
-	f, err := c.open(ctx, path)
-	if err != nil {
-		return analytics.Trail{}, locations.Report{}, err
-	}
-	defer f.Close() //nolint:errcheck // only read
-	trail, report, err := locations.ReadTrail(f, o)
-	if ctx.Err() != nil {
+func bar(done, total int) string {
+	const width = 30
+	full := min(done, total) * width / total
+	return "[" + strings.Repeat("#", full) + strings.Repeat("-", width-full) + "]"
+}
+
+// readTrail reads one person's files, and shows the warnings.
+func (c *cli) readTrail(ctx context.Context, paths []string, o locations.Options) (analytics.Trail, locations.Report, error) {
+	trail, report, err := locations.ReadFiles(paths, func(path string) (io.ReadCloser, error) { return c.open(ctx, path) }, o)
+	switch {
+	case ctx.Err() != nil:
 		return trail, report, ctx.Err()
-	}
-	if err != nil {
-		return trail, report, ledger.BadInput.Errorf("%s: %v", path, err)
+	case err != nil:
+		return trail, report, ledger.BadInput.Errorf("%v", err)
 	}
 	for _, warning := range report.Warnings {
 		c.warn(warning)
@@ -103,24 +128,41 @@ func describeTrail(t analytics.Trail) string {
 	return fmt.Sprintf("%d of the %d hours from %s to %s", len(t.Hours), 24*t.Days, t.FirstDay.Format(time.DateOnly), lastDay(t))
 }
 
+// describeReport says what was read, as in "95 fixes from 2 files (GPX, CSV), and skipped 1".
+func describeReport(r locations.Report) string {
+	var formats []string
+	for _, s := range r.Sources {
+		if !slices.Contains(formats, s.Format) {
+			formats = append(formats, s.Format)
+		}
+	}
+	return fmt.Sprintf("%s from %s (%s), and skipped %d",
+		text.Count(r.Fixes, "fix", "fixes"), text.Count(len(r.Sources), "file", "files"), strings.Join(formats, ", "), r.Skipped)
+}
+
+// locationFilesHelp is for the commands that read a person's location files.
+const locationFilesHelp = `A location file is Google's Timeline or Takeout, GPX, OwnTracks, GeoJSON, Overland, CSV or TSV.
+It may be in a gzip, zip or tar file, and its name does not matter. Several files make one trail.`
+
 func (c *cli) trailCommand() *cobra.Command {
 	var o locations.Options
-	cmd := c.command("trail FILE", "Show, offline, just what `user share` would encrypt", 1, func(ctx context.Context, args []string) error {
-		trail, report, err := c.readTrail(ctx, args[0], o)
+	cmd := c.command("trail FILE...", "Show, offline, just what `user share` would encrypt", 1, func(ctx context.Context, paths []string) error {
+		trail, report, err := c.readTrail(ctx, paths, o)
 		if err != nil {
 			return err
 		}
 		return c.print(object{
 			"fixes": report.Fixes, "skipped": report.Skipped, "hours": append([]analytics.Hour{}, trail.Hours...),
-			"first_day": trail.FirstDay.Format(time.DateOnly), "last_day": lastDay(trail),
+			"first_day": trail.FirstDay.Format(time.DateOnly), "last_day": lastDay(trail), "files": report.Sources,
 		}, func(w io.Writer) {
 			row(w, "HOUR", "LATITUDE", "LONGITUDE")
 			for _, h := range trail.Hours {
 				row(w, h.Time, fmt.Sprintf("%.7f", float64(h.Lat)/1e7), fmt.Sprintf("%.7f", float64(h.Lon)/1e7))
 			}
-			row(w, fmt.Sprintf("Known: %s. Read %s, skipped %d.", describeTrail(trail), text.Count(report.Fixes, "fix", "fixes"), report.Skipped))
+			row(w, fmt.Sprintf("Known: %s. Read %s.", describeTrail(trail), describeReport(report)))
 		})
 	})
+	cmd.Args, cmd.Long = cobra.MinimumNArgs(1), cmd.Short+".\n\n"+locationFilesHelp
 	addTrailFlags(cmd, &o)
 	return cmd
 }

@@ -1,0 +1,147 @@
+package locations
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/glassvault/glassvault/analytics"
+)
+
+// readsSafely is what must hold for any bytes at all.
+func readsSafely(t *testing.T, file string) {
+	o := options()
+	o.MaxGap = DefaultMaxGap
+	trail, report, err := ReadTrail(strings.NewReader(file), o)
+	messages := strings.Join(report.Warnings, " ")
+	if err != nil {
+		messages += err.Error()
+	} else if _, err := trail.MarshalBinary(); err != nil || report.Fixes == 0 {
+		t.Errorf("read %d fixes into a bad trail: %v", report.Fixes, err)
+	}
+	if strings.ContainsFunc(messages, unicode.IsControl) {
+		t.Errorf("a message has a control character: %q", messages)
+	}
+	if cohort, _, err := ReadCohort(strings.NewReader(file), o); err == nil {
+		if _, err := analytics.Builtins()[0].Plan(map[string]string{"bbox": cohort.BBox, "until": date(cohort.Until)}); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+// addExports seeds a target with the fixtures that start with one of some characters.
+func addExports(f *testing.F, first string) {
+	var files []string
+	for _, export := range exports {
+		files = append(files, export.file)
+	}
+	for _, stay := range stays {
+		files = append(files, fmt.Sprintf(stay, "2024-06-15T10:30:00Z", "2024-06-16T10:30:00Z"))
+	}
+	for _, c := range badEntries {
+		files = append(files, fmt.Sprintf(c.file, c.entry))
+	}
+	for _, c := range refusedExports {
+		files = append(files, c.file)
+	}
+	for _, file := range slices.Sorted(slices.Values(files)) {
+		if strings.Contains(first, file[:1]) {
+			f.Add(file)
+		}
+	}
+}
+
+func FuzzCSV(f *testing.F) {
+	for _, file := range sameAsPlain {
+		f.Add(file)
+	}
+	for _, c := range refused {
+		f.Add(c.file)
+	}
+	for _, text := range sameInstant {
+		f.Add("user;time;lat;lon\na;" + text + ";1;180")
+	}
+	f.Fuzz(readsSafely)
+}
+
+func FuzzJSON(f *testing.F) {
+	addExports(f, "{[")
+	f.Fuzz(readsSafely)
+}
+
+func FuzzRecorder(f *testing.F) {
+	addExports(f, "2")
+	f.Fuzz(readsSafely)
+}
+
+func FuzzGPX(f *testing.F) {
+	addExports(f, "<")
+	f.Fuzz(readsSafely)
+}
+
+func FuzzArchives(f *testing.F) {
+	f.Add(zipped(takeout...))
+	f.Add(tarred("a", plain, "b", gzipped(plain)))
+	for _, c := range refusedFiles {
+		f.Add(strings.Join(c.files, ""))
+	}
+	f.Fuzz(readsSafely)
+}
+
+// The parser finds the strings and numbers that encoding/json does, wherever its reads end.
+func FuzzJSONParser(f *testing.F) {
+	addExports(f, "{[")
+	f.Add(`["\"\\\ud83d\ude00", -1.5e+3, true, null, {"": [[]]}]`)
+	f.Fuzz(func(t *testing.T, file string) {
+		file = "[" + file + "]"
+		if !json.Valid([]byte(file)) || !utf8.ValidString(file) || strings.Count(file, "[")+strings.Count(file, "{") >= maxDepth {
+			t.Skip()
+		}
+		p := jsonParser{r: strings.NewReader(file), buffer: make([]byte, 3)}
+		if _, err := p.parse(); err != nil {
+			t.Fatal(err)
+		}
+		decoder := json.NewDecoder(strings.NewReader(file))
+		decoder.UseNumber()
+		var compare func(i int)
+		compare = func(i int) {
+			n, want := p.nodes[i], fmt.Sprint(must(decoder.Token()))
+			got := string(p.bytes(n.text))
+			if n.kind == '{' || n.kind == '[' {
+				got = string(n.kind)
+				for j := i + 1; j < int(n.end); j = int(p.nodes[j].end) {
+					if n.kind == '{' {
+						must(decoder.Token())
+					}
+					compare(j)
+				}
+				must(decoder.Token())
+			}
+			if got != want && (n.kind != 'n' || want != "<nil>") {
+				t.Fatalf("got %q, want %q", got, want)
+			}
+		}
+		compare(0)
+	})
+}
+
+// Tidy text is UTF-8 with one kind of line end, wherever the reads end.
+func FuzzText(f *testing.F) {
+	f.Add("\ufeffa\r\nb\r\r\né\xe9\xef\xbb")
+	f.Fuzz(func(t *testing.T, file string) {
+		whole := string(must(io.ReadAll(new(tidy).open(strings.NewReader(file), nil))))
+		bytewise := string(must(io.ReadAll(new(tidy).open(iotest.OneByteReader(strings.NewReader(file)), nil))))
+		if whole != bytewise || !utf8.ValidString(whole) || strings.ContainsAny(whole, "\r\ufeff") {
+			t.Errorf("got %q and %q", whole, bytewise)
+		}
+		if want := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(file); utf8.ValidString(file) && whole != want {
+			t.Errorf("got %q, want %q", whole, want)
+		}
+	})
+}
