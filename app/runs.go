@@ -145,6 +145,12 @@ func (b *Block) closeRun(id ledger.ID) (*wire.Run, *wire.Study, error) {
 	return run, study, err
 }
 
+// Run returns a run and its study's terms, as the block has left them so far.
+func (b *Block) Run(id ledger.ID) (*wire.Run, *wire.Terms) {
+	run := b.run(id)
+	return run, b.terms(ledger.IDOf(run.GetOpen().GetStudy()))
+}
+
 func (b *Block) run(id ledger.ID) *wire.Run {
 	run := new(wire.Run)
 	b.get(ledger.RunKey(id), run)

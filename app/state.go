@@ -36,6 +36,9 @@ func (s *state) Changes() (ledger.Changes, error) {
 	return ledger.Changes{Tree: sorted(s.block.tree), Blobs: sorted(s.block.blobs)}, s.err
 }
 
+// Blob returns what the block has written beside the tree at key, or nil.
+func (s *state) Blob(key []byte) []byte { return s.block.blobs[string(key)] }
+
 // sorted fixes the order of writes, on which IAVL's shape and hash depend.
 func sorted(m map[string][]byte) []ledger.Pair {
 	pairs := make([]ledger.Pair, 0, len(m))

@@ -43,7 +43,8 @@ type Client struct {
 	preferred atomic.Int64
 
 	mu      sync.Mutex
-	highest int64        // of the states seen
+	highest int64 // of the states seen
+	bridge  bridge
 	signed  *ledger.View // the latest, with no facts
 	asked   time.Time    // when it was asked for
 }
@@ -63,6 +64,9 @@ func New(file *genesis.File) (*Client, error) {
 	}
 	return c, nil
 }
+
+// Network returns the network that the client reads.
+func (c *Client) Network() *ledger.Network { return c.network }
 
 func (c *Client) report(step string, done, total int) {
 	if c.Progress != nil {
@@ -145,13 +149,9 @@ func (c *Client) latest(ctx context.Context) (*ledger.View, error) {
 	}
 	asked := time.Now()
 	err := c.anyNode(ctx, func(node *rpcNode) error {
-		block, err := node.latestBlock(ctx)
+		view, err := c.latestOf(ctx, node)
 		if err != nil {
 			return err
-		}
-		view, err := c.network.ViewOf(&wire.Proof{Blocks: [][]byte{block}})
-		if err != nil {
-			return lie{err}
 		}
 		if age := time.Since(view.Time); age > maxAge || view.Height < max(c.highest, 1) {
 			return fmt.Errorf("%w: it is at height %d, from %s ago, and height %d has been seen",
@@ -163,12 +163,26 @@ func (c *Client) latest(ctx context.Context) (*ledger.View, error) {
 	return c.signed, err
 }
 
-// remember raises the highest height seen to at least height, and returns it.
-func (c *Client) remember(height int64) int64 {
+// latestOf verifies one node's latest block. The caller holds c.mu.
+func (c *Client) latestOf(ctx context.Context, node *rpcNode) (*ledger.View, error) {
+	block, err := node.lightBlock(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	return c.reach(ctx, node, block)
+}
+
+// remember takes in what a home has seen, and returns what the client then has.
+func (c *Client) remember(seen seenJSON) seenJSON {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.highest = max(c.highest, height)
-	return c.highest
+	c.highest = max(c.highest, seen.Height)
+	if len(seen.Bridge) > len(c.bridge) {
+		if _, err := c.network.VerifyBlocks(seen.Bridge); err == nil { // a damaged one is fetched again
+			c.bridge = seen.Bridge
+		}
+	}
+	return seenJSON{homeVersion, c.highest, c.bridge}
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

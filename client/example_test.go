@@ -60,7 +60,7 @@ func ExampleUser() {
 	record := must(user.Share(ctx, "survey", []byte(`{"fever": true}`), client.ShareOptions{Threshold: 50}))
 	fmt.Println(record.Kind, record.Scope, record.Threshold)
 
-	check(user.Erase(ctx))
+	must(user.Erase(ctx))
 	fmt.Println(len(must(user.Status(ctx)).Records), "records")
 	// Output:
 	// survey own 50
@@ -88,11 +88,11 @@ func ExampleAnalyst() {
 		user := must(c.User(home))
 		check(user.Register(ctx, must(devnet.Authority.Issue(time.Now().Add(time.Hour)))))
 		must(user.Share(ctx, "location", must(trail.MarshalBinary()), client.ShareOptions{}))
-		check(user.Consent(ctx, study.ID))
+		must(user.Consent(ctx, study.ID))
 	}
 
 	receipt := must(analyst.Run(ctx, study.ID, client.RunOptions{})).Receipt
-	result := must(client.Verify(devnet.File.Network, receipt))
+	result := must(client.Verify(devnet.File.Network, receipt)).Result
 	heatmap, _ := result.Heatmap()
 	fmt.Printf("%d records: %+v\n", result.Cohort, heatmap.Cells)
 	// Output:

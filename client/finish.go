@@ -164,14 +164,30 @@ func (a *Analyst) release(ctx context.Context, decryptor *hosted, view *ledger.V
 	if err != nil {
 		return nil, fmt.Errorf("run %s is committed, and its result can be fetched again: %w", id.Short(), err)
 	}
-	receipt, err := newReceipt(a.client.network, view.Proof(), id, res.Outcome)
-	if err != nil {
-		return nil, err
-	}
-	result, err := Verify(a.client.network, receipt)
+	proved, _, err := receiptJSON{Kind: runReceipt, Run: id, Outcome: res.Outcome}.issue(a.client.network, view.Proof())
 	if err != nil || stored.Released {
-		return result, err
+		return proved.Result, err
 	}
 	stored.Released = true
-	return result, a.store(id, stored)
+	return proved.Result, a.store(id, stored)
+}
+
+// Publish puts the result of one of the analyst's runs on the ledger, for anyone
+// to read, and for good. The result must come from Run, Result or Verify.
+func (a *Analyst) Publish(ctx context.Context, result *Result) error {
+	if result.outcome == nil {
+		return ledger.BadInput.Errorf("the result holds no output to publish")
+	}
+	if len(result.outcome) > ledger.MaxDocument {
+		return ledger.TooLarge.Errorf("the result has %d bytes, and the ledger publishes at most %d; hand out its receipt instead", len(result.outcome), ledger.MaxDocument)
+	}
+	return a.asAnalyst(ctx, func(view *ledger.View, _ *wire.Account) error {
+		run, err := view.Run(result.Run)
+		if err != nil || run.Published != nil {
+			return err
+		}
+		publish := &wire.Publish{Run: run.ID[:], Outcome: ledger.DocumentID(result.outcome).Bytes()}
+		_, err = a.act(ctx, view, &wire.Act{Kind: &wire.Act_Publish{Publish: publish}}, result.outcome)
+		return err
+	})
 }

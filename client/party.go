@@ -30,12 +30,14 @@ func (c *Client) party(home string, role Role) (party, error) {
 func (p *party) ID() ledger.ID { return p.signer.ID() }
 
 type seenJSON struct {
-	Version int   `json:"version"`
-	Height  int64 `json:"height"`
+	Version int    `json:"version"`
+	Height  int64  `json:"height"`
+	Bridge  bridge `json:"bridge,omitempty"`
 }
 
 // do runs work on the present state, alone in the home, so that two commands do
-// not race for a sequence number. The home remembers the highest height seen.
+// not race for a sequence number. The home remembers the highest height seen,
+// and the changes of validators up to it.
 func (p *party) do(ctx context.Context, work func(*ledger.View) error) error {
 	unlock, err := files.Lock(ctx, filepath.Join(p.home, "lock"))
 	if err != nil {
@@ -46,14 +48,14 @@ func (p *party) do(ctx context.Context, work func(*ledger.View) error) error {
 	if _, err := readJSON(path, &seen); err != nil {
 		return err
 	}
-	p.client.remember(seen.Height)
+	p.client.remember(seen)
 	view, err := p.client.View(ctx)
 	if err != nil {
 		return err
 	}
 	err = work(view)
-	if height := p.client.remember(0); height > seen.Height {
-		err = errors.Join(err, files.Write(path, files.JSON(seenJSON{homeVersion, height}), files.Private))
+	if now := p.client.remember(seenJSON{}); now.Height > seen.Height {
+		err = errors.Join(err, files.Write(path, files.JSON(now), files.Private))
 	}
 	return err
 }

@@ -1,6 +1,10 @@
 package client
 
+// Receipts: what anyone can check offline, from genesis alone.
+
 import (
+	"bytes"
+	"cmp"
 	"errors"
 
 	"github.com/glassvault/glassvault/internal/files"
@@ -13,77 +17,136 @@ const receiptVersion = 1
 // MaxReceipt bounds a receipt's size in bytes.
 const MaxReceipt = 64 << 20
 
+// The kinds of receipt.
+const (
+	runReceipt     = "run"     // a run and its output
+	commitReceipt  = "commit"  // a run whose output is not public
+	consentReceipt = "consent" // a person's consent, withdrawal or erasure
+)
+
 // receiptJSON holds nothing that Verify does not check, so that nobody is
 // misled by reading it.
 type receiptJSON struct {
-	Version int       `json:"version"`
-	Kind    string    `json:"kind"`
-	Network ledger.ID `json:"network"`
-	Run     ledger.ID `json:"run"`
-	// An encoded wire.Outcome, and the wire.Proof of the run that committed to it.
-	Outcome []byte `json:"outcome"`
+	Version int            `json:"version"`
+	Kind    string         `json:"kind"`
+	Network ledger.ID      `json:"network"`
+	Run     ledger.ID      `json:"run,omitzero"`
+	Consent *ConsentRecord `json:"consent,omitempty"`
+	// An encoded wire.Outcome, a wire.Signed, and the wire.Proof of either.
+	Outcome []byte `json:"outcome,omitempty"`
+	Act     []byte `json:"act,omitempty"`
 	Proof   []byte `json:"proof"`
 }
 
-// newReceipt keeps just those of the proof's facts that Verify reads.
-func newReceipt(network *ledger.Network, proof *wire.Proof, run ledger.ID, outcome []byte) ([]byte, error) {
-	view, err := network.ViewOf(proof)
-	if err != nil {
-		return nil, err
-	}
-	if _, err := view.Run(run); err != nil {
-		return nil, err
-	}
-	return files.JSON(receiptJSON{receiptVersion, "run", network.ID, run, outcome, ledger.Encode(view.Proof())}), nil
+// Proved is what a receipt shows. One of its fields is set.
+type Proved struct {
+	Result  *Result
+	Consent *ConsentRecord
 }
 
-// Verify checks a receipt offline, from genesis alone: that the validators
-// committed the run, that an attested decryptor of the study's analyst signed
-// for it, and that the output is the one committed. All that it returns is proved.
-func Verify(network *ledger.Network, receipt []byte) (*Result, error) {
+// Verify checks a receipt offline, from genesis alone. All that it returns is proved.
+//
+// For a run: that the validators committed it, that an attested decryptor of
+// the study's analyst signed for it, and that the output is the one committed.
+// For a consent: that the person signed it, and that the ledger carried it out.
+func Verify(network *ledger.Network, receipt []byte) (Proved, error) {
 	var r receiptJSON
 	if err := files.ParseJSON(receipt, receiptVersion, &r); errors.Is(err, files.ErrOtherFormat) {
-		return nil, ledger.BadInput.Errorf("this is not a receipt: %v", err)
-	} else if err != nil {
-		return nil, ledger.BadProof.Errorf("the receipt has been changed: %v", err)
-	}
-	if r.Kind != "run" {
-		return nil, ledger.BadProof.Errorf(`the receipt's kind is %.40q, and this release checks only "run"`, r.Kind)
+		return Proved{}, ledger.BadInput.Errorf("this is not a receipt: %v", err)
+	} else if err := cmp.Or(err, files.CheckNames(receipt)); err != nil {
+		return Proved{}, ledger.BadProof.Errorf("the receipt has been changed: %v", err)
 	}
 	if r.Network != network.ID {
-		return nil, ledger.WrongNetwork.Errorf("the receipt is from network %s, and the network file is for %s", r.Network.Short(), network.ID.Short())
+		return Proved{}, ledger.WrongNetwork.Errorf("the receipt is from network %s, and the network file is for %s", r.Network.Short(), network.ID.Short())
 	}
-	result, err := r.verify(network)
+	var proof wire.Proof
+	var proved Proved
+	var again []byte
+	err := ledger.Decode(r.Proof, &proof)
+	if err == nil {
+		proved, again, err = r.issue(network, &proof)
+	}
+	if err == nil && !bytes.Equal(again, files.JSON(r)) {
+		err = errors.New("it says something that its proof does not")
+	}
 	if err != nil {
-		return nil, ledger.BadProof.Errorf("the receipt does not verify: %v", err)
+		return Proved{}, ledger.BadProof.Errorf("the receipt does not verify: %v", err)
 	}
-	result.Receipt = receipt
-	return result, nil
+	return proved, nil
 }
 
-func (r *receiptJSON) verify(network *ledger.Network) (*Result, error) {
-	var proof wire.Proof
-	if err := ledger.Decode(r.Proof, &proof); err != nil {
-		return nil, err
+// issue writes the receipt of r's run or act from a proof, with just the facts
+// that it needs. To verify a receipt is to issue it again and compare.
+func (r receiptJSON) issue(network *ledger.Network, proof *wire.Proof) (p Proved, receipt []byte, err error) {
+	view, err := network.ViewOf(proof)
+	if err != nil {
+		return p, nil, err
 	}
-	view, err := network.ViewOf(&proof)
+	issued := receiptJSON{Version: receiptVersion, Kind: r.Kind, Network: network.ID}
+	switch r.Kind {
+	case runReceipt:
+		issued.Run, issued.Outcome = r.Run, r.Outcome
+		p.Result, err = provedResult(network, view, r.Run, r.Outcome, true)
+	case commitReceipt:
+		issued.Run = r.Run
+		p.Result, err = provedResult(network, view, r.Run, nil, false)
+	case consentReceipt:
+		p.Consent, err = provedConsent(network, view, r.Act)
+		issued.Consent, issued.Act = p.Consent, r.Act
+	default:
+		err = ledger.BadProof.Errorf("this release knows no receipt of the kind %.40q", r.Kind)
+	}
+	if err != nil {
+		return Proved{}, nil, err
+	}
+	issued.Proof = ledger.Encode(view.Proof())
+	receipt = files.JSON(issued)
+	if p.Result != nil {
+		p.Result.Receipt = receipt
+	} else {
+		p.Consent.Receipt = receipt
+	}
+	return p, receipt, nil
+}
+
+func provedResult(network *ledger.Network, view *ledger.View, id ledger.ID, encoded []byte, withOutcome bool) (*Result, error) {
+	run, err := view.Run(id)
 	if err != nil {
 		return nil, err
 	}
-	run, err := view.Run(r.Run)
-	if err != nil {
-		return nil, err
+	if run.Commit == nil {
+		return nil, ledger.NotCommitted.Errorf("the ledger has not committed run %s", id.Short())
 	}
-	outcome, err := run.Outcome(r.Outcome)
-	if err != nil {
-		return nil, err
+	outcome := new(wire.Outcome)
+	if withOutcome {
+		if outcome, err = run.Outcome(encoded); err != nil {
+			return nil, err
+		}
 	}
-	function, _ := builtinWithHash(run.Terms.Function)
+	function, _ := ledger.Builtin(run.Terms)
 	return &Result{
 		Run: run.ID, Study: run.Study, Title: run.Terms.Notice.Title,
 		Function: function.Name, FunctionHash: ledger.IDOf(run.Terms.Function), Params: ledger.ParamMap(run.Terms),
 		Time: unix(run.Pin.GetTime()), Cohort: run.Commit.CohortSize, Skipped: outcome.Skipped,
 		Decryptor: ledger.ID(run.Decryptor.Measurement), Evaluator: ledger.IDOf(run.Commit.Evaluator),
-		Simulated: network.Simulated(), Failure: outcome.Failure, Output: outcome.Output,
+		Simulated: network.Simulated(), Sealed: !withOutcome, Failure: outcome.Failure, Output: outcome.Output, outcome: encoded,
 	}, nil
+}
+
+// Result returns a committed run's result with its receipt. Unless the analyst
+// has published it, the result is Sealed.
+func (r *Reader) Result(id ledger.ID) (*Result, error) {
+	run, err := r.Run(id)
+	if err != nil {
+		return nil, err
+	}
+	receipt := receiptJSON{Kind: commitReceipt, Run: id}
+	if run.Published != nil {
+		receipt.Kind = runReceipt
+		if receipt.Outcome, err = r.document(ledger.IDOf(run.Published)); err != nil {
+			return nil, err
+		}
+	}
+	proved, _, err := receipt.issue(r.client.network, r.Proof())
+	return proved.Result, err
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/glassvault/glassvault/analytics"
@@ -35,11 +36,15 @@ type Result struct {
 	Decryptor ledger.ID `json:"decryptor_measurement"`
 	Evaluator ledger.ID `json:"evaluator_measurement"`
 	Simulated bool      `json:"simulated"`
+	// Sealed says that the output is not public, so the fields below and Skipped are empty.
+	Sealed bool `json:"sealed,omitempty"`
 	// Failure is set in place of Output if the function crashed or overflowed.
 	Failure string          `json:"failure,omitempty"`
 	Output  json.RawMessage `json:"output"`
 	// Receipt lets anyone check all this with Verify.
 	Receipt []byte `json:"-"`
+
+	outcome []byte
 }
 
 // Heatmap returns the output if it is the built-in heatmap's.
@@ -48,44 +53,62 @@ func (r *Result) Heatmap() (analytics.Heatmap, bool) {
 	return h, r.Function == "heatmap" && err == nil
 }
 
-// Write saves receipt.json and result.json in dir, and for a heatmap also
-// heatmap.png, .geojson and .csv. It returns the names that it wrote. Any other
-// of those five is removed, so that the folder never mixes two runs.
-func (r *Result) Write(dir string) ([]string, error) {
+// File is one of a result's files.
+type File struct {
+	Name string
+	// Content makes the file.
+	Content func() ([]byte, error)
+	has     bool
+}
+
+// everyFile lists all the files that any result can have.
+func (r *Result) everyFile() []File {
+	h, isHeatmap := r.Heatmap()
+	asIs := func(data []byte) func() ([]byte, error) { return func() ([]byte, error) { return data, nil } }
+	drawn := func(draw func(io.Writer, analytics.Heatmap) error) func() ([]byte, error) {
+		return func() ([]byte, error) {
+			var buf bytes.Buffer
+			err := draw(&buf, h)
+			return buf.Bytes(), err
+		}
+	}
+	return []File{
+		{"receipt.json", asIs(r.Receipt), true},
+		{"result.json", asIs(r.Output), r.Failure == "" && !r.Sealed},
+		{"heatmap.png", drawn(func(w io.Writer, h analytics.Heatmap) error { return render.PNG(w, h, r.Title) }), isHeatmap},
+		{"heatmap.geojson", drawn(render.GeoJSON), isHeatmap},
+		{"heatmap.csv", drawn(render.CSV), isHeatmap},
+	}
+}
+
+// Files lists receipt.json, then result.json if there is an output, and for a
+// heatmap also heatmap.png, .geojson and .csv.
+func (r *Result) Files() []File {
+	return slices.DeleteFunc(r.everyFile(), func(f File) bool { return !f.has })
+}
+
+// Write saves the result's Files in dir, and returns their names. It removes
+// those that only other results have, so that the folder never mixes two runs.
+func (r *Result) Write(dir string) (written []string, _ error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return nil, err
 	}
-	h, isHeatmap := r.Heatmap()
-	asIs := func(data []byte) func(io.Writer) error {
-		return func(w io.Writer) error { _, err := w.Write(data); return err }
-	}
-	var written []string
-	for _, f := range []struct {
-		name   string
-		wanted bool
-		write  func(io.Writer) error
-	}{
-		{"receipt.json", true, asIs(r.Receipt)},
-		{"result.json", r.Failure == "", asIs(r.Output)},
-		{"heatmap.png", isHeatmap, func(w io.Writer) error { return render.PNG(w, h, r.Title) }},
-		{"heatmap.geojson", isHeatmap, func(w io.Writer) error { return render.GeoJSON(w, h) }},
-		{"heatmap.csv", isHeatmap, func(w io.Writer) error { return render.CSV(w, h) }},
-	} {
-		path := filepath.Join(dir, f.name)
-		if !f.wanted {
+	for _, f := range r.everyFile() {
+		path := filepath.Join(dir, f.Name)
+		if !f.has {
 			if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 				return written, err
 			}
 			continue
 		}
-		var buf bytes.Buffer
-		if err := f.write(&buf); err != nil {
+		content, err := f.Content()
+		if err == nil {
+			err = files.Write(path, content, files.Public)
+		}
+		if err != nil {
 			return written, err
 		}
-		if err := files.Write(path, buf.Bytes(), files.Public); err != nil {
-			return written, err
-		}
-		written = append(written, f.name)
+		written = append(written, f.Name)
 	}
 	return written, nil
 }

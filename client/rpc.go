@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	rpcclient "github.com/cometbft/cometbft/rpc/client"
@@ -33,7 +34,7 @@ const (
 type rpcNode struct {
 	address    string
 	rpc        *rpchttp.HTTP
-	validators *types.ValidatorSet // the last set fetched, under Client.mu
+	validators atomic.Pointer[types.ValidatorSet] // the last set fetched
 }
 
 func newRPCNode(address string) (*rpcNode, error) {
@@ -62,25 +63,57 @@ func survive(err *error) {
 	}
 }
 
-func (n *rpcNode) latestBlock(ctx context.Context) (encoded []byte, err error) {
+// header returns the signed header at a height, or the latest for nil.
+func (n *rpcNode) header(ctx context.Context, height *int64) (header *types.SignedHeader, err error) {
 	defer survive(&err)
-	commit, err := n.rpc.Commit(ctx, nil)
+	res, err := n.rpc.Commit(ctx, height)
 	if err != nil {
 		return nil, err
 	}
-	if commit.Header == nil {
+	if res.Header == nil {
 		return nil, errBehind
 	}
-	if n.validators == nil || !bytes.Equal(n.validators.Hash(), commit.ValidatorsHash) {
-		if n.validators, err = n.fetchValidators(ctx, commit.Height); err != nil {
-			return nil, err
-		}
+	if height != nil && res.Height != *height {
+		return nil, lie{errors.New("the header is of another height")}
 	}
-	block, err := (&types.LightBlock{SignedHeader: &commit.SignedHeader, ValidatorSet: n.validators}).ToProto()
+	return &res.SignedHeader, nil
+}
+
+func (n *rpcNode) lightBlock(ctx context.Context, height *int64) (block *types.LightBlock, err error) {
+	defer survive(&err)
+	header, err := n.header(ctx, height)
 	if err != nil {
 		return nil, err
 	}
-	return block.Marshal()
+	validators := n.validators.Load()
+	if validators == nil || !bytes.Equal(validators.Hash(), header.ValidatorsHash) {
+		if validators, err = n.fetchValidators(ctx, header.Height); err != nil {
+			return nil, err
+		}
+		n.validators.Store(validators)
+	}
+	return &types.LightBlock{SignedHeader: header, ValidatorSet: validators.Copy()}, nil
+}
+
+func (n *rpcNode) block(ctx context.Context, height int64) (block *types.Block, err error) {
+	defer survive(&err)
+	res, err := n.rpc.Block(ctx, &height)
+	if err != nil {
+		return nil, err
+	}
+	if err := res.Block.ValidateBasic(); err != nil {
+		return nil, lie{err}
+	}
+	return res.Block, nil
+}
+
+func (n *rpcNode) earliest(ctx context.Context) (height int64, err error) {
+	defer survive(&err)
+	res, err := n.rpc.Status(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return res.SyncInfo.EarliestBlockHeight, nil
 }
 
 func (n *rpcNode) fetchValidators(ctx context.Context, height int64) (*types.ValidatorSet, error) {
@@ -110,18 +143,26 @@ func (n *rpcNode) fact(ctx context.Context, height int64, key []byte) (fact *wir
 	return &wire.Fact{Key: key, Value: res.Response.Value, Proof: ops[0].Data}, nil
 }
 
-// page returns the first of the wanted items.
-func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, wanted uint64) (items [][]byte, err error) {
+func (n *rpcNode) query(ctx context.Context, path string, data []byte) (value []byte, err error) {
 	defer survive(&err)
-	res, err := n.rpc.ABCIQuery(ctx, path, ledger.Encode(query))
+	res, err := n.rpc.ABCIQuery(ctx, path, data)
 	if err != nil {
 		return nil, err
 	}
 	if res.Response.Code != 0 {
 		return nil, fmt.Errorf("%.300s", res.Response.Log)
 	}
+	return res.Response.Value, nil
+}
+
+// page returns the first of the wanted items.
+func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, wanted uint64) ([][]byte, error) {
+	value, err := n.query(ctx, path, ledger.Encode(query))
+	if err != nil {
+		return nil, err
+	}
 	var page wire.Page
-	if err := ledger.Decode(res.Response.Value, &page); err != nil || !whole(page.Items, wanted) {
+	if err := ledger.Decode(value, &page); err != nil || !whole(page.Items, wanted) {
 		return nil, lie{errors.New("the page is not what was asked for")}
 	}
 	return page.Items, nil

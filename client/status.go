@@ -47,17 +47,13 @@ func (u *User) Status(ctx context.Context) (*Status, error) {
 		if s.Registered = account.Role == wire.Role_ROLE_USER; err != nil || !s.Registered {
 			return err
 		}
-		for _, r := range account.Records {
-			if view.Time.Unix() < r.Policy.GetExpires() {
-				s.Records = append(s.Records, recordOf(r))
-			}
-		}
-		studies, err := u.client.studies(ctx, view)
+		s.Records = liveRecords(view, account)
+		studies, err := u.client.reader(ctx, view).Studies(Page{})
 		if err != nil {
 			return err
 		}
 		board := newBoard()
-		for _, study := range studies {
+		for _, study := range studies.Items {
 			if err := s.addConsent(view, account, study); err != nil {
 				return err
 			}

@@ -2,11 +2,8 @@ package client
 
 import (
 	"context"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/glassvault/glassvault/analytics"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
 )
@@ -53,15 +50,6 @@ type Study struct {
 
 func unix(seconds int64) time.Time { return time.Unix(seconds, 0).UTC() }
 
-func builtinWithHash(hash []byte) (analytics.Function, bool) {
-	for _, f := range analytics.Builtins() {
-		if f.Hash() == ledger.IDOf(hash) {
-			return f, true
-		}
-	}
-	return analytics.Function{}, false
-}
-
 func readStudy(view *ledger.View, id ledger.ID) (*Study, error) {
 	terms, err := view.Terms(id)
 	if err != nil {
@@ -74,7 +62,7 @@ func readStudy(view *ledger.View, id ledger.ID) (*Study, error) {
 		Kind: terms.Kind, KeepsState: terms.StateSize > 0, MaxRuns: terms.MaxRuns, MinNew: terms.MinNew,
 		RunSeconds: terms.RunSeconds, Expires: unix(terms.Expires), terms: terms, state: new(wire.Study),
 	}
-	if f, ok := builtinWithHash(terms.Function); ok {
+	if f, ok := ledger.Builtin(terms); ok {
 		plan, _ := f.Plan(s.Params) // parameters that it refuses leave no summary
 		s.Function, s.Summary = f.Name, plan.Summary
 	}
@@ -101,72 +89,41 @@ func threshold(view *ledger.View, kind string, more uint64) (uint32, error) {
 	return ledger.Threshold(params.Limits, live.Value+more), err
 }
 
-func (c *Client) studyIDs(ctx context.Context, view *ledger.View) ([]ledger.ID, error) {
-	catalog := &log{name: "the list of studies", key: ledger.CatalogKey()}
-	if err := c.sync(ctx, view, catalog); err != nil {
-		return nil, err
-	}
-	var ids []ledger.ID
-	for _, entry := range catalog.entries {
-		_, act, err := ledger.ReadEntry(entry)
-		if err != nil {
-			return nil, err
-		}
-		ids = append(ids, c.network.StudyID(act.GetPropose()))
-	}
-	return ids, nil
+func (r *Reader) studyIDOf(act *wire.Act) ledger.ID {
+	return r.client.network.StudyID(act.GetPropose())
 }
 
-func (c *Client) studies(ctx context.Context, view *ledger.View) ([]*Study, error) {
-	ids, err := c.studyIDs(ctx, view)
+// Studies lists the studies that have been proposed.
+func (r *Reader) Studies(p Page) (List[*Study], error) {
+	return listOf(r, ledger.CatalogKey(), p, func(_ uint64, _ *wire.Entry, act *wire.Act) (*Study, error) {
+		return readStudy(r.View, r.studyIDOf(act))
+	})
+}
+
+// FindStudy returns the one study whose ID starts with prefix.
+func (r *Reader) FindStudy(prefix string) (*Study, error) {
+	id, err := r.find("study", prefix, ledger.CatalogKey(), r.studyIDOf)
 	if err != nil {
 		return nil, err
 	}
-	studies := make([]*Study, len(ids))
-	for i, id := range ids {
-		if studies[i], err = readStudy(view, id); err != nil {
-			return nil, err
-		}
-	}
-	return studies, nil
+	return readStudy(r.View, id)
 }
 
 // Studies lists every study, oldest first.
-func (p *party) Studies(ctx context.Context) (studies []*Study, err error) {
-	err = p.do(ctx, func(view *ledger.View) error {
-		studies, err = p.client.studies(ctx, view)
+func (p *party) Studies(ctx context.Context) ([]*Study, error) {
+	var studies List[*Study]
+	err := p.do(ctx, func(view *ledger.View) (err error) {
+		studies, err = p.client.reader(ctx, view).Studies(Page{})
 		return err
 	})
-	return studies, err
+	return studies.Items, err
 }
 
 // Study finds the one study whose ID starts with prefix.
 func (p *party) Study(ctx context.Context, prefix string) (study *Study, err error) {
 	err = p.do(ctx, func(view *ledger.View) error {
-		var id ledger.ID
-		if id.UnmarshalText([]byte(prefix)) != nil { // a whole ID needs no list
-			ids, err := p.client.studyIDs(ctx, view)
-			if err != nil {
-				return err
-			}
-			if id, err = pick("study", prefix, ids); err != nil {
-				return err
-			}
-		}
-		study, err = readStudy(view, id)
+		study, err = p.client.reader(ctx, view).FindStudy(prefix)
 		return err
 	})
 	return study, err
-}
-
-func pick(what, prefix string, ids []ledger.ID) (ledger.ID, error) {
-	prefix = strings.ToLower(strings.TrimSpace(prefix))
-	ids = slices.DeleteFunc(ids, func(id ledger.ID) bool { return prefix == "" || !strings.HasPrefix(id.String(), prefix) })
-	switch len(ids) {
-	case 0:
-		return ledger.ID{}, ledger.NotFound.Errorf("no %s has an ID that starts with %.80q; check it against the one you were given", what, prefix)
-	case 1:
-		return ids[0], nil
-	}
-	return ledger.ID{}, ledger.BadInput.Errorf("%d IDs start with %q, among them %v; give more of the one that you mean", len(ids), prefix, ids[:min(len(ids), 5)])
 }

@@ -140,29 +140,3 @@ func newPolicy(view *ledger.View, kind string, o ShareOptions, replaces bool) (*
 func startOf(view *ledger.View, unit time.Duration) time.Time {
 	return view.Time.Add(-maxAge).Truncate(unit)
 }
-
-// Consent signs a key share for one study. Show its terms to the person first.
-func (u *User) Consent(ctx context.Context, study ledger.ID) error {
-	return u.send(ctx, &wire.Act{Kind: &wire.Act_Grant{Grant: &wire.Grant{Study: study[:]}}})
-}
-
-// Withdraw keeps the user's records from every run of a study that opens from
-// now on, whether or not they had consented.
-func (u *User) Withdraw(ctx context.Context, study ledger.ID) error {
-	return u.send(ctx, &wire.Act{Kind: &wire.Act_Withdraw{Withdraw: &wire.Withdraw{Study: study[:]}}})
-}
-
-// Erase cancels all the user's consents and retires all their records.
-func (u *User) Erase(ctx context.Context) error {
-	return u.send(ctx, &wire.Act{Kind: &wire.Act_Erase{Erase: new(wire.Erase)}})
-}
-
-// send signs an act even if it looks moot. The state that says so may be stale,
-// and using up the sequence number voids whatever an interrupted call left with
-// some node, so the person's last word is the one that stands.
-func (u *User) send(ctx context.Context, act *wire.Act) error {
-	return u.asUser(ctx, func(view *ledger.View, _ *wire.Account) error {
-		_, err := u.act(ctx, view, act, nil)
-		return err
-	})
-}

@@ -22,6 +22,8 @@ type File struct {
 	Nodes      []string
 	Authority  string
 	KeyManager string
+	// Explorer is the URL of a site that shows the ledger, if there is one.
+	Explorer string
 }
 
 type fileJSON struct {
@@ -29,6 +31,7 @@ type fileJSON struct {
 	Nodes      []string        `json:"nodes"`
 	Authority  string          `json:"authority"`
 	KeyManager string          `json:"key_manager"`
+	Explorer   string          `json:"explorer,omitempty"`
 	Genesis    json.RawMessage `json:"genesis"`
 }
 
@@ -54,13 +57,13 @@ func parseFile(data []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, address := range append([]string{j.Authority, j.KeyManager}, j.Nodes...) {
+	for _, address := range append([]string{j.Authority, j.KeyManager, j.Explorer}, j.Nodes...) {
 		u, err := url.Parse(address)
 		if address != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
 			return nil, fmt.Errorf("the address %.80q is not an http or https URL", address)
 		}
 	}
-	return &File{Network: network, Nodes: j.Nodes, Authority: j.Authority, KeyManager: j.KeyManager}, nil
+	return &File{Network: network, Nodes: j.Nodes, Authority: j.Authority, KeyManager: j.KeyManager, Explorer: j.Explorer}, nil
 }
 
 // Write saves the network file.
@@ -69,5 +72,5 @@ func (f *File) Write(path string) error {
 	if err != nil {
 		return err
 	}
-	return files.Write(path, files.JSON(fileJSON{fileVersion, f.Nodes, f.Authority, f.KeyManager, g}), files.Public)
+	return files.Write(path, files.JSON(fileJSON{fileVersion, f.Nodes, f.Authority, f.KeyManager, f.Explorer, g}), files.Public)
 }

@@ -43,6 +43,15 @@ func (c *Cohort) Check(terms *wire.Terms, threshold uint32) error {
 	return nil
 }
 
+// CheckCommit reports whether a run committed to another cohort than this.
+func (c *Cohort) CheckCommit(commit *wire.CommitRun) error {
+	if c.Digest != IDOf(commit.CohortDigest) || uint64(len(c.Members)) != commit.CohortSize {
+		return WrongCohort.Errorf("run %s committed the cohort %s of %d records, and the logs give %s of %d",
+			IDOf(commit.Run).Short(), IDOf(commit.CohortDigest).Short(), commit.CohortSize, c.Digest.Short(), len(c.Members))
+	}
+	return nil
+}
+
 // person is what the logs have said of one account. Its acts are in two logs,
 // so only their signed sequence numbers can order them. Keeping the highest of
 // each sort also makes a repeated entry count once.

@@ -41,6 +41,7 @@ const (
 const (
 	BadProof    Code = "bad_proof"
 	BadLog      Code = "bad_log"
+	WrongCohort Code = "wrong_cohort"
 	BadNonce    Code = "bad_nonce"
 	BadStep     Code = "bad_step"
 	TooFewNew   Code = "too_few_new"

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 )
@@ -77,6 +78,9 @@ func DocumentBlob(document ID) []byte { return DocumentKey(document) }
 func EntryBlob(log []byte, index uint64) []byte {
 	return binary.BigEndian.AppendUint64(slices.Concat([]byte("entry/"), log, []byte("/")), index)
 }
+
+// IsEntryBlob reports whether a key is one of EntryBlob's.
+func IsEntryBlob(key []byte) bool { return bytes.HasPrefix(key, []byte("entry/")) }
 
 // BodyBlob is where the body of the record at a board index lies, beside the tree.
 func BodyBlob(index uint64) []byte { return binary.BigEndian.AppendUint64([]byte("body/"), index) }

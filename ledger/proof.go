@@ -79,7 +79,9 @@ func (n *Network) follow(trusted *types.ValidatorSet, last, block *types.LightBl
 			return err
 		}
 	}
-	return block.ValidatorSet.VerifyCommitLight(n.ChainID(), block.Commit.BlockID, block.Height, block.Commit)
+	// Every signature, and not just enough of them, so that no signed byte of a
+	// receipt can change.
+	return block.ValidatorSet.VerifyCommit(n.ChainID(), block.Commit.BlockID, block.Height, block.Commit)
 }
 
 // VerifyFact checks that the fact's key has its value in this state, or is

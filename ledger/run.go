@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/glassvault/glassvault/analytics"
 	"github.com/glassvault/glassvault/ledger/wire"
 	"github.com/glassvault/glassvault/tee"
 )
@@ -94,6 +95,17 @@ func (r *Run) Outcome(raw []byte) (*wire.Outcome, error) {
 	}
 	outcome := new(wire.Outcome)
 	return outcome, Decode(raw, outcome)
+}
+
+// Builtin returns the built-in function that a study runs, if it runs one that
+// this release has.
+func Builtin(terms *wire.Terms) (analytics.Function, bool) {
+	for _, f := range analytics.Builtins() {
+		if f.Hash() == IDOf(terms.GetFunction()) {
+			return f, true
+		}
+	}
+	return analytics.Function{}, false
 }
 
 // ParamMap returns a study's parameters by name.

@@ -70,6 +70,12 @@ func (n *Network) authenticate(signed *wire.Signed, act *wire.Act) error {
 // ActID names a signed act, whatever its signature.
 func ActID(signed *wire.Signed) ID { return Hash("act", signed.GetAct()) }
 
+// ActName names the kind of an act that has one, as its field in wire.Act does.
+func ActName(act *wire.Act) string {
+	m := act.ProtoReflect()
+	return string(m.WhichOneof(m.Descriptor().Oneofs().Get(0)).Name())
+}
+
 // StudyID names a study by its terms.
 func (n *Network) StudyID(terms *wire.Terms) ID { return Hash("study", n.ID[:], Encode(terms)) }
 

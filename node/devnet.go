@@ -42,7 +42,7 @@ type DevnetConfig struct {
 }
 
 // Devnet is a whole simulated network on this machine: a process for each
-// validator, the health authority, and a key manager.
+// validator, the health authority, a key manager and an explorer.
 type Devnet struct {
 	File        *genesis.File
 	Authority   *Authority
@@ -91,6 +91,10 @@ func (d *Devnet) start(ctx, life context.Context) error {
 	if err != nil {
 		return err
 	}
+	site, err := d.listen(d.File.Explorer)
+	if err != nil {
+		return err
+	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	for i := range d.File.Nodes {
@@ -109,6 +113,7 @@ func (d *Devnet) start(ctx, life context.Context) error {
 	d.cleanup = append(d.cleanup, k.Close)
 	d.serve(life, authority, d.Authority.Handler())
 	d.running.Go(func() { d.warn(d.Authority.Publish(life, c)) })
+	d.running.Go(func() { d.warn(ServeExplorer(life, site, c)) })
 	d.serve(life, keyManager, KeyManagerHandler(k))
 	return nil
 }

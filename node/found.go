@@ -26,6 +26,7 @@ import (
 const (
 	authorityPort  = 0
 	keyManagerPort = 1
+	explorerPort   = 2
 	firstNodePort  = 10
 	devnetPorts    = 100
 	maxValidators  = (devnetPorts - firstNodePort) / 2
@@ -57,7 +58,10 @@ func found(c DevnetConfig) error {
 	g.Params.Limits = c.Limits
 	g.Authorities = []*wire.Authority{{Name: "Devnet health authority", Key: authority.PublicKey(), Signer: authority.Signer().Bytes()}}
 	g.Analysts = []*wire.Analyst{{Name: "Devnet analyst", Key: analyst[:]}}
-	file := &genesis.File{Authority: "http://" + loopback(c.BasePort+authorityPort), KeyManager: "http://" + loopback(c.BasePort+keyManagerPort)}
+	file := &genesis.File{
+		Authority: "http://" + loopback(c.BasePort+authorityPort), KeyManager: "http://" + loopback(c.BasePort+keyManagerPort),
+		Explorer: "http://" + loopback(c.BasePort+explorerPort),
+	}
 
 	var configs []*config.Config
 	var peers []string

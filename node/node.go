@@ -51,7 +51,7 @@ func Run(ctx context.Context, home string, logs io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	state, err := store.Open(cfg.DBDir())
+	state, err := store.Open(cfg.DBDir(), store.Options{})
 	if err != nil {
 		return err
 	}

@@ -171,7 +171,7 @@ func TestFourValidatorsCarryOnWithoutOne(t *testing.T) {
 			kill(t, pid)
 		}
 	}
-	ct.Want(t, "", ct.Must(n.client.User(homes[0])).Withdraw(t.Context(), study))
+	ct.Want(t, "", ct.Err(ct.Must(n.client.User(homes[0])).Withdraw(t.Context(), study)))
 	n.run(study, 3)
 
 	want := ct.Must(n.client.View(t.Context())).Hash
@@ -208,7 +208,7 @@ func TestNodeRefusesBadTransactions(t *testing.T) {
 	erase := network.NewTx(ct.Member, ct.Act(1, new(wire.Erase)), nil)
 	for want, tx := range map[ledger.Code][]byte{
 		ledger.Malformed:     []byte("junk"),
-		ledger.TooLarge:      make([]byte, 1<<19),
+		ledger.TooLarge:      ledger.Encode(&wire.Tx{Signed: &wire.Signed{Act: make([]byte, 1<<19)}}),
 		ledger.NotRegistered: erase,
 		ledger.BadSignature:  append(slices.Clone(erase[:len(erase)-1]), erase[len(erase)-1]^1),
 		ledger.WrongNetwork:  (&ledger.Network{}).NewTx(ct.Member, ct.Act(1, new(wire.Erase)), nil),
@@ -243,7 +243,7 @@ func TestCommandsInOneHomeTakeTurns(t *testing.T) {
 	var all sync.WaitGroup
 	for _, study := range studies {
 		all.Go(func() {
-			if err := ct.Must(n.clientOf(n.file.Nodes...).User(home)).Consent(t.Context(), study); err != nil {
+			if _, err := ct.Must(n.clientOf(n.file.Nodes...).User(home)).Consent(t.Context(), study); err != nil {
 				t.Error(err)
 			}
 		})
@@ -270,7 +270,7 @@ func TestExpiredStudy(t *testing.T) {
 		return study != nil
 	})
 	eventually(t, "the study expires", func() bool { return ct.Must(user.Study(ctx, study.ID.Short())).Expired })
-	ct.Want(t, ledger.StudyExpired, user.Consent(ctx, study.ID))
+	ct.Want(t, ledger.StudyExpired, ct.Err(user.Consent(ctx, study.ID)))
 	_, err := analyst.Run(ctx, study.ID, client.RunOptions{})
 	ct.Want(t, ledger.StudyExpired, err)
 

@@ -49,7 +49,7 @@ func TestCheatingHostGetsNothing(t *testing.T) {
 	n := newNetwork(t, 1)
 	study := n.study("Cheated")
 	homes := n.people(4, study)
-	ct.Want(t, "", ct.Must(n.client.User(homes[0])).Withdraw(t.Context(), study))
+	ct.Want(t, "", ct.Err(ct.Must(n.client.User(homes[0])).Withdraw(t.Context(), study)))
 
 	var opened *pb.RunProof
 	var spent uint32

@@ -22,7 +22,7 @@ var layers = [][]string{
 	{"tests"},
 	{"node"},
 	{"client"},
-	{"internal/chaintest", "internal/api"},
+	{"internal/chaintest", "internal/api", "internal/audit"},
 	{"abci"},
 	{"app"},
 	{"enclave"},

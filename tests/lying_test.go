@@ -106,8 +106,8 @@ func TestLyingNodeIsCaughtAndPassedOver(t *testing.T) {
 
 	// Neither a false refusal nor a false promise stops a withdrawal.
 	for _, result := range []string{`{"code":9}`, `{"code":6}`, `{"code":0}`} {
-		ct.Want(t, "", user(honest).Consent(ctx, study))
-		ct.Want(t, "", user(proxy(t, honest, replying("broadcast_tx_sync", result)), honest).Withdraw(ctx, study))
+		ct.Want(t, "", ct.Err(user(honest).Consent(ctx, study)))
+		ct.Want(t, "", ct.Err(user(proxy(t, honest, replying("broadcast_tx_sync", result)), honest).Withdraw(ctx, study)))
 		if state := ct.Must(user(honest).Status(ctx)).Consents[0].State; state != "withdrawn" {
 			t.Errorf("after %s the consent is %s", result, state)
 		}
@@ -115,7 +115,7 @@ func TestLyingNodeIsCaughtAndPassedOver(t *testing.T) {
 
 	// Nor does a refusal pass for success when the withdrawal looks moot: the
 	// node may be holding a grant.
-	ct.Want(t, ledger.RateLimited, user(proxy(t, honest, replying("broadcast_tx_sync", `{"code":7}`))).Withdraw(ctx, study))
+	ct.Want(t, ledger.RateLimited, ct.Err(user(proxy(t, honest, replying("broadcast_tx_sync", `{"code":7}`))).Withdraw(ctx, study)))
 
 	// A false body costs the analyst nothing.
 	analyst := ct.Must(n.clientOf(proxy(t, honest, changing(ledger.BodyPath)), honest).Analyst(n.analystHome(), client.Spawn(executable)))
@@ -137,7 +137,7 @@ func TestHomeRemembersTheHighestHeight(t *testing.T) {
 		return replying("commit", string(frozen.Result))(request, forward)
 	})
 	ct.Must(ct.Must(n.clientOf(stale).User(home)).Status(t.Context()))
-	ct.Want(t, "", ct.Must(n.client.User(home)).Withdraw(t.Context(), study))
+	ct.Want(t, "", ct.Err(ct.Must(n.client.User(home)).Withdraw(t.Context(), study)))
 
 	_, err := ct.Must(n.clientOf(stale).User(home)).Status(t.Context())
 	ct.Want(t, ledger.Unavailable, err)

@@ -138,7 +138,7 @@ func (n *network) people(count int, studies ...ledger.ID) (homes []string) {
 				_, err = user.Share(ctx, "location", trail(), client.ShareOptions{})
 			}
 			for i := 0; err == nil && i < len(studies); i++ {
-				err = user.Consent(ctx, studies[i])
+				_, err = user.Consent(ctx, studies[i])
 			}
 			if err != nil {
 				n.t.Error(err)

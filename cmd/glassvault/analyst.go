@@ -22,7 +22,7 @@ import (
 
 func (c *cli) analystCommand() *cobra.Command {
 	return group("analyst", "Propose studies and run them",
-		c.initCommand(client.AnalystRole), c.testCommand(), c.proposeCommand(), c.runCommand(), c.resultCommand())
+		c.initCommand(client.AnalystRole), c.testCommand(), c.proposeCommand(), c.runCommand(), c.resultCommand(), c.publishCommand())
 }
 
 // asAnalyst is a command that works in an analyst's home.
@@ -95,17 +95,29 @@ func (c *cli) delivering(use, short string, get func(context.Context, *client.An
 		if err != nil {
 			return err
 		}
-		if out == "" {
-			out = "run-" + result.Run.Short()
-		}
-		written, err := result.Write(out)
-		if err != nil {
-			return fmt.Errorf("%w; fetch the result again with `glassvault analyst result %s --out DIR`", err, result.Run.Short())
-		}
-		return c.printResult(result, out, written)
+		return c.saveResult(result, out)
 	})
-	cmd.Flags().StringVar(&out, "out", "", "the folder for the result's files (default run-ID)")
-	cmd.Flags().StringVar(&c.decryptor, "decryptor", "", "the `address` of a decryptor's `enclave serve` (default: start one)")
+	addOutFlag(cmd, &out)
+	c.addDecryptorFlag(cmd)
+	return cmd
+}
+
+func (c *cli) addDecryptorFlag(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&c.decryptor, "decryptor", "", "the `address` of a decryptor that was started separately (default: start one)")
+}
+
+func (c *cli) publishCommand() *cobra.Command {
+	cmd := c.asAnalyst("publish RUN", "Put a committed run's result on the ledger, for anyone to read and for good", 1, func(ctx context.Context, a *client.Analyst, args []string) error {
+		result, err := a.Result(ctx, args[0])
+		if err == nil {
+			err = a.Publish(ctx, result)
+		}
+		if err != nil {
+			return err
+		}
+		return c.done(object{"run": result.Run, "published": true}, "The result of run %s is public.", result.Run)
+	})
+	c.addDecryptorFlag(cmd)
 	return cmd
 }
 
@@ -118,7 +130,7 @@ func (c *cli) runCommand() *cobra.Command {
 		}
 		return a.Run(ctx, study.ID, o)
 	})
-	cmd.Flags().StringVar(&c.evaluator, "evaluator", "", "the `address` of an evaluator's `enclave serve` (default: start one)")
+	cmd.Flags().StringVar(&c.evaluator, "evaluator", "", "the `address` of an evaluator that was started separately (default: start one)")
 	cmd.Flags().BoolVar(&o.ResetState, "reset-state", false, "start from no state, openly, if the study's has been lost")
 	return cmd
 }

@@ -7,11 +7,9 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -46,7 +44,7 @@ func (c *cli) consentCommand() *cobra.Command {
 			return err
 		}
 		if study.Expired {
-			return ledger.StudyExpired.Errorf("the study expired at %s; only a new one can take consent", study.Expires.Format(timeLayout))
+			return ledger.StudyExpired.Errorf("the study expired at %s; only a new one can take consent", study.Expires.Format(text.TimeLayout))
 		}
 		if err := table(os.Stderr, func(w io.Writer) { describeStudy(w, study) }); err != nil {
 			return err
@@ -54,10 +52,11 @@ func (c *cli) consentCommand() *cobra.Command {
 		if err := confirm(ctx, yes, "Consent to this study?"); err != nil {
 			return err
 		}
-		if err := u.Consent(ctx, study.ID); err != nil {
+		record, err := u.Consent(ctx, study.ID)
+		if err != nil {
 			return err
 		}
-		return c.done(object{"study": study.ID, "state": "granted"}, "Consent given. To take it back: glassvault user withdraw %s", study.ID)
+		return c.signed(u, record, object{"study": study.ID, "state": record.Event}, "Consent given. To take it back: "+record.HowToWithdraw)
 	})
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
 	return cmd
@@ -66,31 +65,29 @@ func (c *cli) consentCommand() *cobra.Command {
 // describeStudy keeps what the analyst says apart from what the system enforces.
 func describeStudy(w io.Writer, s *client.Study) {
 	row(w, fmt.Sprintf("Study %s, from %s", s.ID, s.AnalystName))
-	row(w)
-	row(w, "What the analyst says")
-	field(w, "Title", s.Title)
-	field(w, "Purpose", s.Purpose)
-	field(w, "Controller", s.Controller)
-	field(w, "Contact", s.Contact)
-	field(w, "Jurisdiction", s.Jurisdiction)
-	field(w, "Retention", s.Retention)
-	row(w)
-	row(w, "What the ledger and the enclaves enforce")
-	field(w, "Reads", fmt.Sprintf("your %q record, also one that you share later", s.Kind))
-	field(w, "Function", cmp.Or(s.Function, s.FunctionHash.String()))
-	field(w, "Releases", cmp.Or(s.Summary, "WARNING: this program does not know the function or its parameters, and cannot say what it releases."))
-	for _, name := range slices.Sorted(maps.Keys(s.Params)) {
-		field(w, "Parameter", name+"="+s.Params[name])
+	for _, part := range []struct {
+		heading string
+		terms   []client.Term
+	}{{"What the analyst says", s.Says()}, {"What the ledger and the enclaves enforce", s.Enforced()}} {
+		row(w)
+		row(w, part.heading)
+		for _, t := range part.terms {
+			if t.Warning {
+				t.Text = "WARNING: " + t.Text
+			}
+			field(w, t.Label, t.Text)
+		}
 	}
-	field(w, "Needs", fmt.Sprintf("%d consents at present, and has %d", s.Threshold, s.Grants))
-	field(w, "Runs", fmt.Sprintf("at most %s, each with at least %s new to the study, until %s",
-		text.Count(s.MaxRuns, "time", "times"), text.Count(s.MinNew, "person", "people"), s.Expires.Format(timeLayout)))
-	field(w, "Withdrawal", fmt.Sprintf("at any time; a run that is already open has %s to finish", time.Duration(s.RunSeconds)*time.Second))
-	if s.KeepsState {
-		field(w, "Keeps state", "WARNING: this study remembers between runs. Withdrawing or erasing does not remove what it has kept.")
-	}
-	field(w, "Public", "anyone can see that your account, which carries no name, consented")
 	row(w)
+}
+
+// signed prints what a person has signed, and where its receipt is.
+func (c *cli) signed(u *client.User, record *client.ConsentRecord, fields object, sentence string) error {
+	path := u.ReceiptFile(record)
+	return c.print(merged(fields, object{"record": record.Record, "receipt": path}), func(w io.Writer) {
+		row(w, sentence)
+		row(w, "Your receipt is "+path)
+	})
 }
 
 // field writes a labelled value within 80 columns. Left to the terminal, a long

@@ -17,7 +17,7 @@ import (
 
 func (c *cli) devnetCommand() (cmd *cobra.Command) {
 	config := node.DevnetConfig{Limits: genesis.DefaultLimits()}
-	cmd = c.command("devnet", "Run a local consortium, health authority and key manager until interrupted", 0, func(ctx context.Context, _ []string) (err error) {
+	cmd = c.command("devnet", "Run a local consortium, health authority, key manager and explorer until interrupted", 0, func(ctx context.Context, _ []string) (err error) {
 		if config.Executable, err = os.Executable(); err != nil {
 			return err
 		}
@@ -34,9 +34,10 @@ func (c *cli) devnetCommand() (cmd *cobra.Command) {
 		defer d.Close()
 		network, f := client.NetworkFile(config.Dir), d.File
 		if err := c.print(object{
-			"ready": true, "network": network, "nodes": f.Nodes, "authority": f.Authority, "key_manager": f.KeyManager, "simulated": f.Network.Simulated(),
+			"ready": true, "network": network, "nodes": f.Nodes, "authority": f.Authority, "key_manager": f.KeyManager, "explorer": f.Explorer,
+			"simulated": f.Network.Simulated(),
 		}, func(w io.Writer) {
-			row(w, fmt.Sprintf("ready: network file %s, nodes %s", network, strings.Join(f.Nodes, " ")))
+			row(w, fmt.Sprintf("ready: network file %s, explorer %s, nodes %s", network, f.Explorer, strings.Join(f.Nodes, " ")))
 		}); err != nil {
 			return err
 		}

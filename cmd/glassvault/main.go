@@ -32,13 +32,16 @@ type cli struct {
 	// running tells a command's own errors from those of its command line.
 	running  bool
 	progress progress
+	// findings are JSON fields that a failed command prints beside its error.
+	findings any
 }
 
 func run(ctx context.Context, args []string) int {
 	c := new(cli)
 	root := group("glassvault", "A consent ledger: people's signatures decide what enclaves may decrypt",
 		c.demoCommand(), c.devnetCommand(), c.authorityCommand(), c.userCommand(), c.analystCommand(),
-		c.exposureCommand(), c.trailCommand(), c.verifyCommand(), c.enclaveCommand(), c.nodeCommand())
+		c.exposureCommand(), c.trailCommand(), c.verifyCommand(), c.auditCommand(), c.ledgerCommand(), c.explorerCommand(),
+		c.enclaveCommand(), c.nodeCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	flags := root.PersistentFlags()
 	flags.StringVar(&c.home, "home", os.Getenv("GLASSVAULT_HOME"), "this party's keys and state (GLASSVAULT_HOME; default ~/.glassvault/ROLE)")
@@ -65,10 +68,10 @@ func (c *cli) fail(err error) int {
 	e := &ledger.Error{Code: ledger.CodeOf(err), Message: flatten(err.Error())}
 	row(os.Stderr, fmt.Sprintf("glassvault: %s (%s)", e.Message, e.Code)) // a server may have written either
 	if c.json {
-		printJSON(object{"error": e})
+		printJSON(merged(c.findings, object{"error": e}))
 	}
 	switch e.Code {
-	case ledger.Failed, ledger.Unavailable:
+	case ledger.Failed, ledger.Unavailable, ledger.Incomplete:
 		return 1
 	case ledger.BadInput, ledger.Malformed, ledger.TooLarge, ledger.NotFound:
 		return 2

@@ -18,13 +18,23 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/glassvault/glassvault/internal/files"
 	"github.com/glassvault/glassvault/internal/text"
 	"github.com/glassvault/glassvault/ledger"
 )
 
-const timeLayout = "2006-01-02 15:04 UTC"
-
 type object = map[string]any
+
+// merged joins the fields of values that encode as JSON objects.
+func merged(values ...any) map[string]json.RawMessage {
+	fields := map[string]json.RawMessage{}
+	for _, v := range values {
+		if v != nil {
+			_ = json.Unmarshal(files.JSON(v), &fields) // an object of ours
+		}
+	}
+	return fields
+}
 
 func printJSON(v any) {
 	encoded, err := json.MarshalIndent(v, "", "  ")
@@ -64,7 +74,7 @@ func row(w io.Writer, cells ...any) {
 	clean := make([]string, len(cells))
 	for i, cell := range cells {
 		if t, ok := cell.(time.Time); ok {
-			cell = t.UTC().Format(timeLayout)
+			cell = t.UTC().Format(text.TimeLayout)
 		}
 		clean[i] = text.Clean(fmt.Sprint(cell))
 	}

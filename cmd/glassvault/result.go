@@ -1,11 +1,9 @@
 package main
 
-// Showing a run's result, fresh or from its receipt.
+// Saving and showing a run's result.
 
 import (
-	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -17,7 +15,6 @@ import (
 
 	"github.com/glassvault/glassvault/analytics/render"
 	"github.com/glassvault/glassvault/client"
-	"github.com/glassvault/glassvault/internal/files"
 	"github.com/glassvault/glassvault/internal/text"
 	"github.com/glassvault/glassvault/ledger"
 )
@@ -36,6 +33,19 @@ func checkOut(out string) error {
 	return os.Remove(probe)
 }
 
+func addOutFlag(cmd *cobra.Command, out *string) {
+	cmd.Flags().StringVar(out, "out", "", "the folder for the result's files (default run-ID)")
+}
+
+func (c *cli) saveResult(r *client.Result, out string) error {
+	out = cmp.Or(out, "run-"+r.Run.Short())
+	written, err := r.Write(out)
+	if err != nil {
+		return fmt.Errorf("%w; the result of run %s can be fetched again, with another --out", err, r.Run.Short())
+	}
+	return c.printResult(r, out, written)
+}
+
 func (c *cli) printResult(r *client.Result, out string, written []string) error {
 	if r.Failure != "" {
 		return fmt.Errorf("run %s is committed, but its function gave no output (%s); the receipt is in %s", r.Run.Short(), r.Failure, out)
@@ -51,58 +61,10 @@ func (c *cli) printResult(r *client.Result, out string, written []string) error 
 		}
 		fmt.Println()
 	}
-	return c.print(struct {
-		*client.Result
-		Out string `json:"out"`
-	}{r, out}, func(w io.Writer) {
+	return c.print(merged(r, object{"out": out}), func(w io.Writer) {
 		row(w, "Run", r.Run)
 		row(w, "Cohort", text.Count(r.Cohort, "record", "records"))
 		row(w, "Folder", out)
 		row(w, "Files", strings.Join(written, ", "))
 	})
-}
-
-func (c *cli) verifyCommand() *cobra.Command {
-	return c.command("verify RECEIPT", "Check a run's receipt offline, against the network file", 1, func(_ context.Context, args []string) error {
-		receipt, err := files.Read(args[0], client.MaxReceipt)
-		if err != nil {
-			return ledger.BadInput.Errorf("%v", err)
-		}
-		if c.network == "" && c.home == "" {
-			return ledger.BadInput.Errorf("give the network file that you trust with --network, or a home that has one with --home")
-		}
-		file, err := c.networkFile(c.home)
-		if err != nil {
-			return err
-		}
-		r, err := client.Verify(file.Network, receipt)
-		if err != nil {
-			return err
-		}
-		return c.print(struct {
-			Valid bool `json:"valid"`
-			*client.Result
-		}{true, r}, func(w io.Writer) { describeResult(w, r) })
-	})
-}
-
-func describeResult(w io.Writer, r *client.Result) {
-	row(w, "The receipt is valid.")
-	row(w, "Study", r.Study)
-	row(w, "Title", r.Title)
-	row(w, "Function", cmp.Or(r.Function, r.FunctionHash.String()))
-	row(w, "Run", r.Run)
-	row(w, "Opened", r.Time)
-	row(w, "Cohort", text.Count(r.Cohort, "record", "records"))
-	note := ""
-	if r.Simulated {
-		note = " (simulated)"
-	}
-	row(w, "Decryptor", fmt.Sprint(r.Decryptor, note))
-	row(w, "Evaluator", fmt.Sprint(r.Evaluator, note))
-	if h, ok := r.Heatmap(); ok {
-		row(w, "Output", fmt.Sprintf("a heatmap of %s in %s; --json prints it", text.Count(h.People, "person", "people"), text.Count(len(h.Cells), "cell", "cells")))
-	} else {
-		row(w, "Output", cmp.Or(string(bytes.TrimSpace(r.Output)), "none: "+r.Failure))
-	}
 }

@@ -97,7 +97,7 @@ func (c *cli) share(ctx context.Context, u *client.User, d draft, f *shareFlags)
 		row(os.Stderr, "Encrypting "+d.what+". Only that leaves this device, on these public terms:")
 		row(os.Stderr, fmt.Sprintf("  Threshold  %d", r.Threshold))
 		row(os.Stderr, fmt.Sprintf("  Scope      %s: it opens only for %s", r.Scope, opensFor(r)))
-		row(os.Stderr, "  Expires    "+r.Expires.UTC().Format(timeLayout))
+		row(os.Stderr, "  Expires    "+r.Expires.UTC().Format(text.TimeLayout))
 	}
 	return u.Share(ctx, f.kind, d.data, terms)
 }

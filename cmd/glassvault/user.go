@@ -55,13 +55,15 @@ func opensFor(r client.Record) string {
 func (c *cli) withdrawCommand() *cobra.Command {
 	return c.asUser("withdraw STUDY", "Keep your records from every later run of a study", 1, func(ctx context.Context, u *client.User, args []string) error {
 		study, err := u.Study(ctx, args[0])
-		if err == nil {
-			err = u.Withdraw(ctx, study.ID)
-		}
 		if err != nil {
 			return err
 		}
-		return c.done(object{"study": study.ID, "state": "withdrawn"}, "Withdrawn. No run of study %s that opens from now on can use your records.", study.ID.Short())
+		record, err := u.Withdraw(ctx, study.ID)
+		if err != nil {
+			return err
+		}
+		return c.signed(u, record, object{"study": study.ID, "state": record.Event},
+			fmt.Sprintf("Withdrawn. No run of study %s that opens from now on can use your records.", study.ID.Short()))
 	})
 }
 
@@ -73,10 +75,11 @@ func (c *cli) eraseCommand() *cobra.Command {
 		if err := confirm(ctx, yes, "Erase?"); err != nil {
 			return err
 		}
-		if err := u.Erase(ctx); err != nil {
+		record, err := u.Erase(ctx)
+		if err != nil {
 			return err
 		}
-		return c.done(object{"account": u.ID(), "erased": true}, "Erased. No run that opens from now on can use what you had shared.")
+		return c.signed(u, record, object{"account": u.ID(), "erased": true}, "Erased. No run that opens from now on can use what you had shared.")
 	})
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
 	return cmd

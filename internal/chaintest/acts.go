@@ -2,6 +2,7 @@ package chaintest
 
 import (
 	"crypto/rand"
+	"slices"
 	"time"
 
 	"github.com/cloudflare/circl/kem/xwing"
@@ -132,4 +133,42 @@ func OpenRun(study ledger.ID) *wire.OpenRun {
 func CommitRun(run, digest ledger.ID) *wire.CommitRun {
 	evaluator := tee.Simulated(tee.Evaluator).Measurement()
 	return &wire.CommitRun{Run: run[:], CohortDigest: digest[:], OutputHash: run[:], Evaluator: evaluator[:]}
+}
+
+// Commit returns the honest commit of an open run whose output is given, and the
+// encoded outcome that it commits to.
+func (c *Chain) Commit(id ledger.ID, output string) (*wire.CommitRun, []byte) {
+	run := Get(c, ledger.RunKey(id), new(wire.Run))
+	study := ledger.IDOf(run.Open.Study)
+	replay := c.Network.NewReplay(Get(c, ledger.TermsKey(study), new(wire.Terms)), run.Pin)
+	replay.TrustValidators = true
+	for _, entry := range slices.Concat(c.Log(ledger.StudyLogKey(study))[:run.Pin.Log.GetLength()], c.Log(ledger.BoardKey())[:run.Pin.Board.GetLength()]) {
+		Want(c.t, "", replay.Add(entry))
+	}
+	cohort, outcome := Must(replay.Cohort()), ledger.Encode(&wire.Outcome{Salt: id[:], Output: []byte(output)})
+	commit := CommitRun(id, cohort.Digest)
+	commit.CohortSize, commit.OutputHash = uint64(len(cohort.Members)), ledger.OutcomeHash(id, outcome).Bytes()
+	return commit, outcome
+}
+
+// Run opens a run of one of Analyst's studies, and commits it honestly.
+func (c *Chain) Run(study ledger.ID, output string) (id ledger.ID, outcome []byte) {
+	open := OpenRun(study)
+	c.Do(Analyst, open)
+	commit, outcome := c.Commit(ledger.RunID(open), output)
+	c.Do(Decryptor, commit)
+	return ledger.RunID(open), outcome
+}
+
+// Publish publishes an outcome as a run's, and returns its refusal or nil.
+func (c *Chain) Publish(analyst ledger.Signer, run ledger.ID, outcome []byte) error {
+	return c.Block(c.Tx(analyst, &wire.Publish{Run: run[:], Outcome: ledger.DocumentID(outcome).Bytes()}, outcome))[0]
+}
+
+// Join has each user post a record and consent to a study.
+func (c *Chain) Join(study ledger.ID, users ...ledger.Signer) {
+	for _, user := range users {
+		Want(c.t, "", c.Post(user, c.Policy(), "a note"))
+		c.Do(user, &wire.Grant{Study: study[:]})
+	}
 }

@@ -36,6 +36,12 @@ func (c *Chain) Header() *types.Header {
 func LightBlock(header *types.Header, validators, signers []ed25519.PrivKey) []byte {
 	set := ValidatorSet(validators)
 	header.ValidatorsHash = set.Hash()
+	block := &types.LightBlock{SignedHeader: &types.SignedHeader{Header: header, Commit: commit(header, validators, signers)}, ValidatorSet: set}
+	return Must(Must(block.ToProto()).Marshal())
+}
+
+func commit(header *types.Header, validators, signers []ed25519.PrivKey) *types.Commit {
+	set := ValidatorSet(validators)
 	commit := &types.Commit{
 		Height:     header.Height,
 		BlockID:    types.BlockID{Hash: header.Hash(), PartSetHeader: types.PartSetHeader{Total: 1, Hash: header.Hash()}},
@@ -46,8 +52,7 @@ func LightBlock(header *types.Header, validators, signers []ed25519.PrivKey) []b
 		commit.Signatures[i] = types.CommitSig{BlockIDFlag: types.BlockIDFlagCommit, ValidatorAddress: key.PubKey().Address(), Timestamp: header.Time.Add(time.Second)}
 		commit.Signatures[i].Signature = Must(key.Sign(commit.VoteSignBytes(header.ChainID, i)))
 	}
-	block := &types.LightBlock{SignedHeader: &types.SignedHeader{Header: header, Commit: commit}, ValidatorSet: set}
-	return Must(Must(block.ToProto()).Marshal())
+	return commit
 }
 
 // View returns the last committed state, signed by every validator.

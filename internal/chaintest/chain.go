@@ -48,6 +48,9 @@ func Must[T any](v T, err error) T {
 	return v
 }
 
+// Err returns just the error of a call that has a value too.
+func Err[T any](_ T, err error) error { return err }
+
 // Want fails the test unless err has the code. The empty code wants no error.
 func Want(t testing.TB, code ledger.Code, err error) {
 	t.Helper()
@@ -67,6 +70,9 @@ type Chain struct {
 
 	t   testing.TB
 	dir string
+
+	mu      sync.Mutex
+	history []decided
 }
 
 // New starts a chain on which a study needs 3 grants, or half of the live
@@ -93,7 +99,7 @@ func New(t testing.TB, edits ...func(*wire.Genesis)) *Chain {
 }
 
 func (c *Chain) open() {
-	c.Store = Must(store.Open(c.dir))
+	c.Store = Must(store.Open(c.dir, store.Options{}))
 	c.App = abci.New(c.Network, c.Store)
 }
 
@@ -113,6 +119,7 @@ func (c *Chain) Hash() ledger.ID {
 func (c *Chain) Block(txs ...[]byte) []error {
 	res := Must(c.App.FinalizeBlock(c.t.Context(), &abcitypes.RequestFinalizeBlock{Txs: txs, Time: c.Now}))
 	Must(c.App.Commit(c.t.Context(), nil))
+	c.record(txs)
 	c.Now = c.Now.Add(time.Second)
 	refusals := make([]error, len(txs))
 	for i, result := range res.TxResults {
@@ -138,18 +145,6 @@ func (c *Chain) Log(key []byte) (entries [][]byte) {
 
 // Body returns the body at a board index, or nil.
 func (c *Chain) Body(index uint64) []byte { return Must(c.Store.Blob(ledger.BodyBlob(index))) }
-
-// Forge commits a block that writes what no rule allowed.
-func (c *Chain) Forge(key []byte, m proto.Message, blobs ...ledger.Pair) {
-	Must(c.Store.Stage(ledger.Changes{Tree: []ledger.Pair{{Key: key, Value: ledger.Encode(m)}}, Blobs: blobs}))
-	Want(c.t, "", c.Store.Commit(c.Now))
-}
-
-// ForgeEntry appends anything to a log, with a head to match.
-func (c *Chain) ForgeEntry(log []byte, entry *wire.Entry) {
-	head, raw := Get(c, log, new(wire.Head)), ledger.Encode(entry)
-	c.Forge(log, ledger.Extend(head, raw), ledger.Pair{Key: ledger.EntryBlob(log, head.Length), Value: raw})
-}
 
 // Certify has the authority sign for an account, without the blinding.
 func (c *Chain) Certify(account ledger.ID) *wire.Register {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -44,4 +45,39 @@ func ParseJSON(data []byte, version int, v any) error {
 	dec := json.NewDecoder(bytes.NewReader(data))
 	dec.DisallowUnknownFields()
 	return dec.Decode(v)
+}
+
+// CheckNames refuses JSON with a name that is repeated in its object, or is not
+// in lower-case ASCII. Package json would take the last of them, whatever its
+// case, and a person or another program might take the first.
+func CheckNames(data []byte) error {
+	data, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return err
+	}
+	return checkNames(json.NewDecoder(bytes.NewReader(data)))
+}
+
+func checkNames(dec *json.Decoder) error {
+	open, err := dec.Token()
+	if _, nested := open.(json.Delim); err != nil || !nested {
+		return err
+	}
+	for seen := map[json.Token]bool{}; dec.More(); {
+		if open == json.Delim('{') {
+			name, err := dec.Token()
+			if err != nil {
+				return err
+			}
+			if seen[name] || strings.Trim(fmt.Sprint(name), "abcdefghijklmnopqrstuvwxyz_") != "" {
+				return fmt.Errorf("the field %.40q is repeated or misspelt", name)
+			}
+			seen[name] = true
+		}
+		if err := checkNames(dec); err != nil {
+			return err
+		}
+	}
+	_, err = dec.Token()
+	return err
 }

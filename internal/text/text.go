@@ -1,9 +1,12 @@
-// Package text keeps what people wrote from acting on a terminal.
+// Package text keeps what people wrote from acting on a terminal or a spreadsheet.
 package text
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
+	"time"
+	"unicode/utf8"
 )
 
 // Unsafe reports whether r is a control, line-breaking or direction character.
@@ -34,3 +37,29 @@ func Count[N ~int | ~uint32 | ~uint64](n N, one, many string) string {
 	}
 	return fmt.Sprintf("%d %s", n, many)
 }
+
+// TimeLayout is how people are shown a time in UTC.
+const TimeLayout = "2006-01-02 15:04 UTC"
+
+// Duration writes whole seconds in the largest unit that divides them.
+func Duration(d time.Duration) string {
+	switch {
+	case d%time.Hour == 0:
+		return Count(int(d/time.Hour), "hour", "hours")
+	case d%time.Minute == 0:
+		return Count(int(d/time.Minute), "minute", "minutes")
+	}
+	return Count(int(d/time.Second), "second", "seconds")
+}
+
+// Cell cleans s, and keeps a spreadsheet from taking it for a formula.
+func Cell(s string) string {
+	s = Clean(s)
+	if first, _ := utf8.DecodeRuneInString(strings.TrimSpace(s)); strings.ContainsRune("=+-@＝＋－＠", first) {
+		s = "'" + s
+	}
+	// Where lists are separated by semicolons, each one starts a cell.
+	return formulaAfterSemicolon.ReplaceAllString(s, ";'$1")
+}
+
+var formulaAfterSemicolon = regexp.MustCompile(`;([\s"]*[-=+@＝＋－＠])`)

@@ -31,9 +31,17 @@ var (
 	timeKey    = []byte("T")
 )
 
+// Options change how a store keeps its data.
+type Options struct {
+	// Scratch is for a copy that can be built again. It keeps no old states, and
+	// does not wait for the disk.
+	Scratch bool
+}
+
 // Store is safe for concurrent use. Reads see the last committed block.
 type Store struct {
-	db iavldb.DB
+	db      iavldb.DB
+	options Options
 
 	mu        sync.Mutex // IAVL's versions share nodes, and reading one changes its cache
 	tree      *iavl.MutableTree
@@ -43,16 +51,16 @@ type Store struct {
 }
 
 // Open opens or creates the store in dir.
-func Open(dir string) (*Store, error) {
+func Open(dir string, o Options) (*Store, error) {
 	db, err := iavldb.NewDB("ledger", "goleveldb", dir)
 	if err != nil {
 		return nil, fmt.Errorf("opening the ledger in %s: %w", dir, err)
 	}
-	s := &Store{db: db}
+	s := &Store{db: db, options: o}
 	// IAVL would otherwise write a large version in several batches, and a
 	// crash between two leaves a tree that does not load.
 	s.tree = iavl.NewMutableTree(growingBatches{db}, cacheNodes, true, iavl.NewNopLogger(),
-		iavl.SyncOption(true), iavl.FlushThresholdOption(math.MaxInt))
+		iavl.SyncOption(!o.Scratch), iavl.FlushThresholdOption(math.MaxInt))
 	if err := s.load(); err != nil {
 		return nil, errors.Join(fmt.Errorf("loading the ledger in %s: %w", dir, err), db.Close())
 	}
@@ -167,6 +175,13 @@ func (s *Store) Stage(changes ledger.Changes) ([]byte, error) {
 	return s.tree.WorkingHash(), nil
 }
 
+// StageBlob adds a blob to what is staged.
+func (s *Store) StageBlob(blob ledger.Pair) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.staged = append(s.staged, blob)
+}
+
 // Commit makes the staged block, whose time is at, durable. The blobs go first:
 // after a crash between the two writes CometBFT replays the block, which writes
 // the same blobs again, whereas a tree without its blobs could not be mended.
@@ -184,8 +199,12 @@ func (s *Store) Commit(at time.Time) error {
 		return err
 	}
 	s.time, s.staged = at, nil
-	if height > keepVersions && height%pruneEvery == 0 {
-		return s.tree.DeleteVersionsTo(height - keepVersions)
+	keep := int64(keepVersions)
+	if s.options.Scratch {
+		keep = 1
+	}
+	if height > keep && height%pruneEvery == 0 {
+		return s.tree.DeleteVersionsTo(height - keep)
 	}
 	return nil
 }
@@ -210,6 +229,9 @@ func (s *Store) writeBlobs(at time.Time) (err error) {
 	}
 	if err := batch.Set(timeKey, encoded); err != nil {
 		return err
+	}
+	if s.options.Scratch {
+		return batch.Write()
 	}
 	return batch.WriteSync()
 }

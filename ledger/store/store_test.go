@@ -29,7 +29,7 @@ func pair(key string, value any) []ledger.Pair {
 
 func TestOldVersionsArePruned(t *testing.T) {
 	dir := t.TempDir()
-	s := must(Open(dir))
+	s := must(Open(dir, Options{}))
 	const last = keepVersions + 200
 	for height := 1; height <= last; height++ {
 		var changes ledger.Changes
@@ -41,11 +41,11 @@ func TestOldVersionsArePruned(t *testing.T) {
 		check(t, s.Commit(time.Unix(int64(height), 0)))
 		if height == keepVersions+100 {
 			check(t, s.Close())
-			s = must(Open(dir))
+			s = must(Open(dir, Options{}))
 		}
 	}
 	check(t, s.Close())
-	s = must(Open(dir))
+	s = must(Open(dir, Options{}))
 	defer func() { check(t, s.Close()) }()
 
 	if height, at, _ := s.Last(); height != last || at.Unix() != last {
@@ -61,7 +61,7 @@ func TestOldVersionsArePruned(t *testing.T) {
 
 func TestCrashBetweenBlobsAndTree(t *testing.T) {
 	dir := t.TempDir()
-	s := must(Open(dir))
+	s := must(Open(dir, Options{}))
 	must(s.Stage(ledger.Changes{Tree: pair("head", 1), Blobs: pair("old", "body")}))
 	check(t, s.Commit(time.Unix(1, 0)))
 
@@ -70,7 +70,7 @@ func TestCrashBetweenBlobsAndTree(t *testing.T) {
 	check(t, s.writeBlobs(time.Unix(2, 0)))
 	check(t, s.Close())
 
-	s = must(Open(dir))
+	s = must(Open(dir, Options{}))
 	defer func() { check(t, s.Close()) }()
 	if height, _, _ := s.Last(); height != 1 || string(must(s.Get([]byte("head")))) != "1" {
 		t.Fatalf("reopened at height %d, want the state of height 1", height)

@@ -151,11 +151,14 @@ func (s *story) tell(ctx context.Context) (*client.Result, error) {
 	}
 	s.say("A run was refused: %v.", err)
 
-	if err := s.everyone(ctx, "Consenting", func(ctx context.Context, i int) error { return s.users[i].Consent(ctx, study.ID) }); err != nil {
+	if err := s.everyone(ctx, "Consenting", func(ctx context.Context, i int) error {
+		_, err := s.users[i].Consent(ctx, study.ID)
+		return err
+	}); err != nil {
 		return nil, err
 	}
 	s.say("All %d consented, each by signing a key share for that one study.", len(s.users))
-	if err := s.users[len(s.users)-1].Withdraw(ctx, study.ID); err != nil {
+	if _, err := s.users[len(s.users)-1].Withdraw(ctx, study.ID); err != nil {
 		return nil, err
 	}
 	s.say("The last person changed their mind and withdrew.")
@@ -165,7 +168,7 @@ func (s *story) tell(ctx context.Context) (*client.Result, error) {
 		return nil, err
 	}
 	s.say("The enclaves checked every share, decrypted %d of the %d records, and committed run %s.", result.Cohort, len(s.users), result.Run.Short())
-	if result, err = client.Verify(s.devnet.File.Network, result.Receipt); err != nil {
+	if _, err = client.Verify(s.devnet.File.Network, result.Receipt); err != nil {
 		return nil, err
 	}
 	s.say("The run's receipt verifies offline, from genesis alone.")

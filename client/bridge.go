@@ -1,0 +1,106 @@
+package client
+
+// Following the validators from genesis to the present.
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
+	"github.com/cometbft/cometbft/types"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// bridge is the light blocks that lead from the founding validators to later
+// ones: for each change, the block that announces it and the next.
+type bridge [][]byte
+
+func encodeBlock(block *types.LightBlock) ([]byte, error) {
+	pb, err := block.ToProto()
+	if err != nil {
+		return nil, err
+	}
+	return pb.Marshal()
+}
+
+// end returns the height of the bridge's last block, and its validators' hash.
+func (b bridge) end(network *ledger.Network) (int64, []byte) {
+	var last cmtproto.LightBlock
+	if len(b) == 0 || last.Unmarshal(b[len(b)-1]) != nil || last.GetSignedHeader().GetHeader() == nil {
+		return 1, network.Validators().Hash()
+	}
+	return last.SignedHeader.Header.Height, last.SignedHeader.Header.ValidatorsHash
+}
+
+// reach verifies a node's block. If the validators have changed too much since
+// the end of the bridge, it has the node extend it. The caller holds c.mu.
+func (c *Client) reach(ctx context.Context, node *rpcNode, block *types.LightBlock) (*ledger.View, error) {
+	encoded, err := encodeBlock(block)
+	if err != nil {
+		return nil, err
+	}
+	for {
+		height, trusted := c.bridge.end(c.network)
+		if block.Height < height {
+			return nil, fmt.Errorf("%w: it is at height %d, and height %d has been seen", errBehind, block.Height, height)
+		}
+		blocks := c.bridge
+		if block.Height > height || len(blocks) == 0 {
+			blocks = append(slices.Clip(blocks), encoded)
+		}
+		view, err := c.network.ViewOf(&wire.Proof{Blocks: blocks})
+		if err == nil {
+			return view, nil
+		}
+		if bytes.Equal(block.ValidatorsHash, trusted) {
+			return nil, lie{err}
+		}
+		if err := c.crossChange(ctx, node, height, block.Height, trusted); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// crossChange bisects for a block that replaces the trusted validators, and adds
+// it to the bridge once it verifies. The probes are only hints.
+func (c *Client) crossChange(ctx context.Context, node *rpcNode, low, high int64, trusted []byte) error {
+	from := low
+	for high-low > 1 {
+		middle := low + (high-low)/2
+		// What a node has pruned may yet be from before the change.
+		if probe, err := node.header(ctx, &middle); err != nil || bytes.Equal(probe.ValidatorsHash, trusted) {
+			low = middle
+		} else {
+			high = middle
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
+	if low == from && len(c.bridge) > 0 { // the bridge's last block announces it
+		low = high
+	}
+	longer := slices.Clone(c.bridge)
+	for height := low; height <= high; height++ {
+		block, err := node.lightBlock(ctx, &height)
+		if err != nil {
+			return errors.Join(errors.New("the node lacks the blocks at which the validators changed, which an archive node has"), err)
+		}
+		encoded, err := encodeBlock(block)
+		if err != nil {
+			return err
+		}
+		longer = append(longer, encoded)
+	}
+	_, err := c.network.VerifyBlocks(longer)
+	if _, reached := longer.end(c.network); err != nil || bytes.Equal(reached, trusted) {
+		return lie{errors.Join(errors.New("no change of validators leads to the node's block"), err)}
+	}
+	c.bridge = longer
+	return nil
+}

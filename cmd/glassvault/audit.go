@@ -1,0 +1,58 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/glassvault/glassvault/internal/text"
+	"github.com/glassvault/glassvault/node"
+)
+
+// auditorHome is the default home of those who need no key.
+const auditorHome = "auditor"
+
+func (c *cli) auditCommand() *cobra.Command {
+	return c.command("audit", "Replay the whole chain from genesis, and check every block and run", 0, func(ctx context.Context, _ []string) error {
+		connection, home, err := c.connect(auditorHome)
+		if err != nil {
+			return err
+		}
+		report, err := connection.Audit(ctx, home)
+		if err != nil {
+			c.findings = report
+			return err
+		}
+		if report.Stale {
+			c.warn("the latest block is old: the chain has stopped, or these nodes are keeping later blocks back")
+		}
+		return c.print(report, func(w io.Writer) {
+			row(w, "The audit passed.")
+			row(w, "Blocks", fmt.Sprintf("1 to %d, of which %d were checked before", report.Height, report.Resumed))
+			row(w, "Last block", report.Time)
+			row(w, "State", report.Hash)
+			row(w, "Replayed", text.Count(report.Transactions, "transaction", "transactions"))
+			row(w, "Recomputed", text.Count(report.Runs, "run's cohort", "runs' cohorts"))
+		})
+	})
+}
+
+func (c *cli) explorerCommand() *cobra.Command {
+	var address string
+	cmd := c.command("explorer", "Serve a read-only site of the ledger until interrupted", 0, func(ctx context.Context, _ []string) error {
+		connection, _, err := c.connect(auditorHome)
+		if err != nil {
+			return err
+		}
+		connection.Progress = nil
+		l, err := c.listen(address)
+		if err != nil {
+			return err
+		}
+		return node.ServeExplorer(ctx, l, connection)
+	})
+	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:8080", "the address to listen on")
+	return cmd
+}

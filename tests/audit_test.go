@@ -1,0 +1,43 @@
+package tests
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/glassvault/glassvault/client"
+	ct "github.com/glassvault/glassvault/internal/chaintest"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+func TestAuditCommandReportsWhatItFound(t *testing.T) {
+	t.Parallel()
+	c := ct.New(t)
+	user, study := c.Users(1)[0], c.Propose(c.Terms())
+	c.Cheat(ledger.Pair{}, c.Unsigned(user.ID(), 2, &wire.Grant{Study: study[:]}))
+	c.Block()
+	audit := func(node *ct.Node, status int, says string) (report client.Audit) {
+		path := filepath.Join(t.TempDir(), "network.json")
+		ct.Want(t, "", c.File(node).Write(path))
+		out, err := exec.Command(executable, "audit", "--network", path, "--home", t.TempDir(), "--json").Output()
+		exit, _ := errors.AsType[*exec.ExitError](err)
+		if exit == nil || exit.ExitCode() != status || !strings.Contains(string(exit.Stderr), says) || !strings.Contains(string(out), `"ok": false`) {
+			t.Fatalf("got %v, %s; want status %d and %q", err, out, status, says)
+		}
+		ct.Want(t, "", json.Unmarshal(out, &report))
+		return report
+	}
+	if report := audit(c.Serve(nil), 3, "height 4, on the rule bad_signature"); fmt.Sprint(report.Height, *report.Fault) != "3 {4 bad_signature}" {
+		t.Errorf("got %+v", report)
+	}
+	pruned := c.Serve(nil)
+	pruned.Earliest.Store(3)
+	if report := audit(pruned, 1, "could not check heights 1 to 4"); *report.Unchecked != (client.Heights{From: 1, To: 4}) {
+		t.Errorf("got %+v", report)
+	}
+}
