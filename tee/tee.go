@@ -45,16 +45,22 @@ type Platform interface {
 type Policy struct {
 	Backend string
 	Allowed map[Role][]Measurement
+	SGX     SGXPolicy // for SGXBackend
 }
 
 // Verify checks that evidence comes from an enclave allowed in role and vouches
 // for data, and returns its measurement. It reads no clock: the last argument
 // is the time at which the evidence must hold, for back ends whose evidence ages.
-func (p Policy) Verify(evidence []byte, role Role, data [32]byte, _ time.Time) (Measurement, error) {
-	if p.Backend != SimulatedBackend {
-		return Measurement{}, fmt.Errorf("unknown attestation back end %q", p.Backend)
+func (p Policy) Verify(evidence []byte, role Role, data [32]byte, at time.Time) (measurement Measurement, err error) {
+	var vouched [32]byte
+	switch p.Backend {
+	case SimulatedBackend:
+		measurement, vouched, err = readSimulated(evidence)
+	case SGXBackend:
+		measurement, vouched, err = p.SGX.read(evidence, at)
+	default:
+		err = fmt.Errorf("unknown attestation back end %q", p.Backend)
 	}
-	measurement, vouched, err := readSimulated(evidence)
 	switch {
 	case err != nil:
 		return Measurement{}, err

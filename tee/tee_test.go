@@ -8,7 +8,7 @@ import (
 
 func TestVerify(t *testing.T) {
 	decryptor, data := Simulated(Decryptor), [32]byte{1}
-	policy := Policy{SimulatedBackend, map[Role][]Measurement{Decryptor: {decryptor.Measurement()}, Evaluator: {Simulated(Evaluator).Measurement()}}}
+	policy := Policy{Backend: SimulatedBackend, Allowed: map[Role][]Measurement{Decryptor: {decryptor.Measurement()}, Evaluator: {Simulated(Evaluator).Measurement()}}}
 	evidence, _ := decryptor.Attest(data)
 	if got, err := policy.Verify(evidence, Decryptor, data, time.Time{}); err != nil || got != decryptor.Measurement() {
 		t.Fatalf("got %x, %v", got, err)
@@ -22,7 +22,7 @@ func TestVerify(t *testing.T) {
 		"role":     {policy, evidence, Evaluator, data},
 		"data":     {policy, evidence, Decryptor, [32]byte{2}},
 		"length":   {policy, evidence[:len(evidence)-1], Decryptor, data},
-		"back end": {Policy{"sgx", policy.Allowed}, evidence, Decryptor, data},
+		"back end": {Policy{Backend: "tdx", Allowed: policy.Allowed}, evidence, Decryptor, data},
 	} {
 		if _, err := c.policy.Verify(c.evidence, c.role, c.data, time.Time{}); err == nil {
 			t.Errorf("evidence with the wrong %s was accepted", name)

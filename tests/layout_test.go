@@ -25,9 +25,11 @@ var layers = [][]string{
 	{"internal/chaintest", "internal/api", "internal/audit"},
 	{"abci"},
 	{"app"},
+	{"enclave/ego"},
+	{"enclave/socket"}, // apart from enclave, which may not use the network
 	{"enclave"},
 	{"genesis", "internal/enclavepb"},
-	{"ledger"},
+	{"ledger", "internal/sgxtest"},
 	{"tee", "analytics", "exposure"},
 	{"internal/child", "internal/files", "internal/text", "internal/testbin", "internal/shareddata"},
 }
@@ -83,13 +85,14 @@ func TestLayoutImportsPointDown(t *testing.T) {
 }
 
 func TestLayoutKeepsTrustedCodeSmall(t *testing.T) {
-	linked := strings.Fields(string(ct.Must(exec.Command("go", "list", "-deps", module+"enclave").Output())))
+	linked := strings.Fields(string(ct.Must(exec.Command("go", "list", "-deps", module+"enclave", module+"enclave/socket").Output())))
 	if !slices.Contains(linked, module+"ledger") {
 		t.Fatalf("the list is not the enclave's: %v", linked)
 	}
 	for _, path := range linked {
 		for _, banned := range []string{
 			"cometbft/node", "cometbft/rpc", "cometbft/light", "cosmos/iavl", "spf13/", "analytics/locations", "analytics/render", "internal/files",
+			"sgx/collateral", "sgxtest",
 		} {
 			if strings.Contains(path, banned) {
 				t.Errorf("the enclaves link %s", path)

@@ -1,0 +1,90 @@
+package socket
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"strings"
+	"testing"
+
+	ct "github.com/glassvault/glassvault/internal/chaintest"
+	pb "github.com/glassvault/glassvault/internal/enclavepb"
+	"github.com/glassvault/glassvault/internal/sgxtest"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/tee"
+	"github.com/glassvault/glassvault/tee/sgx"
+)
+
+func serveSGX(ctx context.Context, out io.Writer, platform tee.SGX, args ...string) error {
+	return ServeSGX(ctx, args, out, tee.KeyManager, platform)
+}
+
+func TestKeyManagerAttestsAndSealsUnderSGX(t *testing.T) {
+	chain, vendor, measurement := ct.New(t), sgxtest.New(), tee.Measurement{1}
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	output, out := io.Pipe()
+	ended := make(chan error, 1)
+	go func() {
+		ended <- serveSGX(ctx, out, vendor.Platform(sgxtest.Machine{Measurement: measurement}))
+		_ = out.Close() // never fails
+	}()
+	ready, _ := bufio.NewReader(output).ReadString('\n')
+	address, ok := strings.CutPrefix(strings.TrimSpace(ready), "ready: listening on ")
+	if !ok || !strings.HasPrefix(address, "127.0.0.1:") {
+		t.Fatalf("it printed %q", ready)
+	}
+	// Connections stay open, so ending ctx has to end them.
+	start := func(sealed []byte) *pb.Response {
+		conn, res := ct.Must(net.Dial("tcp", address)), new(pb.Response)
+		t.Cleanup(func() { ct.Want(t, "", conn.Close()) })
+		start := &pb.Start{Role: string(tee.KeyManager), Genesis: ledger.Encode(chain.Network.Genesis), Sealed: sealed}
+		ct.Want(t, "", errors.Join(pb.Write(conn, &pb.Request{Kind: &pb.Request_Start{Start: start}}), pb.Read(conn, res)))
+		if res.Error != "" {
+			t.Fatal(res.Error)
+		}
+		return res
+	}
+	first := start(nil)
+	identity := first.Registration.Identity
+	policy := tee.Policy{Backend: tee.SGXBackend, Allowed: map[tee.Role][]tee.Measurement{tee.KeyManager: {measurement}}, SGX: tee.SGXPolicy{
+		Root: vendor.Root(), Statuses: []sgx.Status{sgx.UpToDate}, Collateral: []sgx.Collateral{vendor.Collateral(sgxtest.Terms{Issued: chain.Now})},
+	}}
+	_, err := policy.Verify(first.Registration.Evidence, tee.KeyManager, ledger.IdentityHash(identity), chain.Now)
+	ct.Want(t, "", err)
+	if bytes.Equal(start(nil).Registration.Identity.MasterKey, identity.MasterKey) {
+		t.Error("a second connection did not get a fresh enclave")
+	}
+	if !bytes.Equal(start(first.Sealed).Registration.Identity.MasterKey, identity.MasterKey) {
+		t.Error("the sealed key did not come back")
+	}
+	stop()
+	ct.Want(t, "", <-ended)
+}
+
+func TestServeSGXRefusesToStart(t *testing.T) {
+	sound := sgxtest.New().Platform(sgxtest.Machine{})
+	outside, mute := sound, sound
+	outside.GetRandomUniqueSealKey = func() ([]byte, []byte, error) { return make([]byte, 16), nil, nil }
+	mute.GetRemoteReport = func([]byte) ([]byte, error) { return nil, errors.New("no quote provider") }
+	ended, stop := context.WithCancel(t.Context())
+	stop() // so that a wrong start returns
+	for _, c := range []struct {
+		platform   tee.SGX
+		args, says string
+	}{
+		{outside, "", "all zeros"},
+		{mute, "", "no quote provider"},
+		{sound, "--engine compiler", "only argument"},
+		{sound, "evaluator", "only argument"},
+		{sound, "--listen=", "only argument"},
+	} {
+		var out strings.Builder
+		if err := serveSGX(ended, &out, c.platform, strings.Fields(c.args)...); err == nil || !strings.Contains(err.Error(), c.says) || out.Len() > 0 {
+			t.Errorf("got %v and %q, want ...%s...", err, &out, c.says)
+		}
+	}
+}
