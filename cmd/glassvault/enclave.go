@@ -41,5 +41,5 @@ func (c *cli) enclaveCommand() *cobra.Command {
 	serve.Flags().BoolVar(&stdio, "stdio", false, "serve one host on standard input and output, until it hangs up")
 	required(serve, "role")
 	serve.MarkFlagsMutuallyExclusive("listen", "stdio")
-	return group("enclave", "Run the trusted code", serve)
+	return group("enclave", "Run the trusted code, and check its evidence", serve, c.quoteCommand())
 }
