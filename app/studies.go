@@ -16,8 +16,8 @@ func (b *Block) propose(c *call, terms *wire.Terms) error {
 	switch {
 	case ledger.IDOf(terms.Analyst) != c.signer:
 		return ledger.NotAllowed.Errorf("the terms name another analyst")
-	case terms.MinNew < limits.MinNew:
-		return ledger.OverLimit.Errorf("min_new must be at least %d on this network", limits.MinNew)
+	case terms.MinNew < limits.MinNew && ledger.Epsilon(terms) == 0:
+		return ledger.OverLimit.Errorf("min_new must be at least %d on this network, unless a built-in function runs with epsilon", limits.MinNew)
 	case terms.RunSeconds > limits.MaxRunSeconds:
 		return ledger.OverLimit.Errorf("the run deadline may be at most %d seconds on this network", limits.MaxRunSeconds)
 	case b.get(ledger.StudyKey(id), new(wire.Study)):

@@ -42,14 +42,18 @@ const day = 24 * time.Hour
 // required.
 type Proposal struct {
 	Notice
+	// Function comes from Builtin, or from wasm.Load.
 	Function analytics.Function
 	Params   map[string]string
 	// Kind defaults to the function's own.
 	Kind    string
 	MaxRuns uint32
 	// MinNew is how many people each run needs who were in no earlier one. It
-	// defaults to the least that the network allows.
-	MinNew uint32
+	// defaults to the network's floor, below which only a study with epsilon may go.
+	MinNew *uint32
+	// OutputSize and StateSize bound a module's output and state, in bytes. By
+	// default it may output 64 KiB, and keeps no state.
+	OutputSize, StateSize uint32
 	// Lifetime, if it is several whole days, counts from midnight UTC, so that
 	// proposing the same again that day gives the same study.
 	Lifetime    time.Duration
@@ -65,7 +69,7 @@ func Builtin(name string) (analytics.Function, error) {
 		}
 		names = append(names, f.Name)
 	}
-	return analytics.Function{}, ledger.BadInput.Errorf("there is no function %q; the built-in ones are %v", name, names)
+	return analytics.Function{}, ledger.BadInput.Errorf("there is no function %q; the built-in ones are %v, and any other is a WebAssembly file", name, names)
 }
 
 // asAnalyst is do for an analyst who must have been admitted.
@@ -75,16 +79,25 @@ func (a *Analyst) asAnalyst(ctx context.Context, work func(*ledger.View, *wire.A
 
 // Propose publishes a study.
 func (a *Analyst) Propose(ctx context.Context, p Proposal) (study *Study, err error) {
+	var module []byte
+	if p.Function.Module != nil {
+		if module, err = ledger.PackModule(p.Function.Module); err != nil {
+			return nil, err
+		}
+	}
 	err = a.asAnalyst(ctx, func(view *ledger.View, account *wire.Account) error {
 		p.Controller = cmp.Or(p.Controller, account.Name)
 		terms, err := p.terms(view, a.ID())
 		if err != nil {
 			return err
 		}
+		if module != nil {
+			terms.Module = ledger.DocumentID(module).Bytes()
+		}
 		id := a.client.network.StudyID(terms)
 		exists, err := view.Get(ledger.StudyKey(id), new(wire.Study))
 		if err == nil && !exists {
-			view, err = a.act(ctx, view, &wire.Act{Kind: &wire.Act_Propose{Propose: terms}}, nil)
+			view, err = a.act(ctx, view, &wire.Act{Kind: &wire.Act_Propose{Propose: terms}}, module)
 		}
 		if err == nil {
 			study, err = readStudy(view, id)
@@ -94,13 +107,27 @@ func (a *Analyst) Propose(ctx context.Context, p Proposal) (study *Study, err er
 	return study, err
 }
 
-func (p Proposal) terms(view *ledger.View, analyst ledger.ID) (*wire.Terms, error) {
-	if p.Function.Plan == nil || p.Lifetime < 0 || p.RunDeadline < 0 {
-		return nil, ledger.BadInput.Errorf("a proposal needs a function, and durations that are not negative")
+// Plan checks the function's parameters, and gives the sizes that the study would have.
+func (p Proposal) Plan() (plan analytics.Plan, err error) {
+	switch {
+	case p.Function.Plan == nil || p.Lifetime < 0 || p.RunDeadline < 0:
+		return plan, ledger.BadInput.Errorf("a proposal needs a function, and durations that are not negative")
+	case p.Function.Module == nil && (p.OutputSize > 0 || p.StateSize > 0):
+		return plan, ledger.BadInput.Errorf("a built-in function sets its own output size, and keeps no state")
+	case p.OutputSize > ledger.MaxOutput || p.StateSize > ledger.MaxState:
+		return plan, ledger.TooLarge.Errorf("the output may have at most %d bytes, and the state %d", ledger.MaxOutput, ledger.MaxState)
 	}
-	plan, err := p.Function.Plan(p.Params)
+	if plan, err = p.Function.Plan(p.Params); err != nil {
+		return plan, ledger.BadInput.Errorf("%v", err)
+	}
+	plan.OutputSize, plan.StateSize = cmp.Or(int(p.OutputSize), plan.OutputSize), cmp.Or(int(p.StateSize), plan.StateSize)
+	return plan, nil
+}
+
+func (p Proposal) terms(view *ledger.View, analyst ledger.ID) (*wire.Terms, error) {
+	plan, err := p.Plan()
 	if err != nil {
-		return nil, ledger.BadInput.Errorf("%v", err)
+		return nil, err
 	}
 	params, err := view.Params()
 	if err != nil {
@@ -116,11 +143,11 @@ func (p Proposal) terms(view *ledger.View, analyst ledger.ID) (*wire.Terms, erro
 	terms := &wire.Terms{
 		Analyst: analyst[:], Function: hash[:], Kind: cmp.Or(p.Kind, p.Function.Kind),
 		OutputSize: uint32(plan.OutputSize), StateSize: uint32(plan.StateSize),
-		MaxRuns: cmp.Or(p.MaxRuns, DefaultMaxRuns), MinNew: cmp.Or(p.MinNew, limits.GetMinNew()),
+		MaxRuns: cmp.Or(p.MaxRuns, DefaultMaxRuns), MinNew: *cmp.Or(p.MinNew, new(limits.GetMinNew())),
 		RunSeconds: uint32(min(deadline/time.Second, math.MaxUint32)), Expires: expires.Unix(),
 		Notice: &wire.Notice{
 			Title: p.Title, Purpose: p.Purpose, Controller: p.Controller,
-			Contact: p.Contact, Jurisdiction: p.Jurisdiction, Retention: p.Retention,
+			Contact: p.Contact, Jurisdiction: p.Jurisdiction, Retention: p.Retention, Source: p.Source,
 		},
 	}
 	for _, name := range slices.Sorted(maps.Keys(plan.Params)) {

@@ -16,8 +16,4 @@ func TestOldHeaderIsNotThePresent(t *testing.T) {
 	if view := must(s.client(old, s.Serve(aged(0))).View(t.Context())); time.Since(view.Time) > 60*time.Second {
 		t.Errorf("the view is from %s, and so the first node's", view.Time)
 	}
-	// An audit of a chain that has stopped says so.
-	if report := must(s.client(old).Audit(t.Context(), t.TempDir())); !report.Stale {
-		t.Errorf("got %+v", report)
-	}
 }

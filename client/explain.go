@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/glassvault/glassvault/internal/text"
@@ -28,6 +30,9 @@ func (s *Study) Says() []Term {
 	} {
 		terms = append(terms, Term{Label: t[0], Text: cmp.Or(t[1], "(not stated)")})
 	}
+	if s.Module || s.Source != "" {
+		terms = append(terms, Term{Label: "Source", Text: cmp.Or(s.Source, "(not stated)")})
+	}
 	return terms
 }
 
@@ -40,22 +45,47 @@ func (s *Study) Enforced() (terms []Term) {
 		terms = append(terms, Term{label, fmt.Sprintf(format, args...), true})
 	}
 	say("Reads", "your %q record, also one that you share later", s.Kind)
-	say("Function", "%s", cmp.Or(s.Function, s.FunctionHash.String()))
-	if s.Summary != "" {
+	switch {
+	case s.Summary != "":
+		say("Function", "%s", s.Function)
 		say("Releases", "%s", s.Summary)
-	} else {
+	case s.Module:
+		say("Function", "the analyst's own code, with the SHA-256 %s. Fetch it with: glassvault ledger function %s", s.FunctionHash, s.ID.Short())
+		warn("Releases", "whatever that code outputs, up to %d bytes a run, which could be your record itself. Consent only if you, or someone you trust, has checked the code.", s.OutputSize)
+	default:
+		say("Function", "%s", cmp.Or(s.Function, s.FunctionHash.String()))
 		warn("Releases", "this program does not know the function or its parameters, and cannot say what it releases.")
 	}
-	for _, name := range slices.Sorted(maps.Keys(s.Params)) {
-		say("Parameter", "%s=%s", name, s.Params[name])
+	if len(s.Params) > 0 {
+		say("Parameters", "%s", listParams(s.Params))
+	}
+	if s.Epsilon > 0 {
+		say("Privacy", "differentially private with epsilon %s a run, and at most %s × %d = %s in all. The less that is, the less the results can tell about you.",
+			s.Epsilon, s.Epsilon, s.MaxRuns, s.TotalEpsilon)
 	}
 	say("Needs", "%d consents at present, and has %d", s.Threshold, s.Grants)
-	say("Runs", "at most %s, each with at least %s new to the study, until %s",
-		text.Count(s.MaxRuns, "time", "times"), text.Count(s.MinNew, "person", "people"), s.Expires.Format(text.TimeLayout))
+	newcomers := fmt.Sprintf("each with at least %s new to the study", text.Count(s.MinNew, "person", "people"))
+	if s.MinNew == 0 {
+		newcomers = "even with nobody new to the study"
+	}
+	say("Runs", "at most %s, %s, until %s", text.Count(s.MaxRuns, "time", "times"), newcomers, s.Expires.Format(text.TimeLayout))
 	say("Withdrawal", "at any time; a run that is already open has %s to finish", text.Duration(time.Duration(s.RunSeconds)*time.Second))
 	if s.KeepsState {
 		warn("Keeps state", "this study remembers between runs. Withdrawing or erasing does not remove what it has kept.")
 	}
 	say("Public", "anyone can see that your account, which carries no name, consented")
 	return terms
+}
+
+// listParams quotes a value that could pass for several parameters.
+func listParams(params map[string]string) string {
+	var list []string
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		value := params[name]
+		if quoted := strconv.Quote(value); quoted[1:len(quoted)-1] != value || strings.ContainsAny(value, " =") {
+			value = quoted
+		}
+		list = append(list, name+"="+value)
+	}
+	return strings.Join(list, " ")
 }

@@ -127,7 +127,7 @@ func provedResult(network *ledger.Network, view *ledger.View, id ledger.ID, enco
 	return &Result{
 		Run: run.ID, Study: run.Study, Title: run.Terms.Notice.Title,
 		Function: function.Name, FunctionHash: ledger.IDOf(run.Terms.Function), Params: ledger.ParamMap(run.Terms),
-		Time: unix(run.Pin.GetTime()), Cohort: run.Commit.CohortSize, Skipped: outcome.Skipped,
+		Time: unix(run.Pin.GetTime()), Cohort: run.Commit.CohortSize, Skipped: outcome.Skipped, Epsilon: ledger.Epsilon(run.Terms),
 		Decryptor: ledger.ID(run.Decryptor.Measurement), Evaluator: ledger.IDOf(run.Commit.Evaluator),
 		Simulated: network.Simulated(), Sealed: !withOutcome, Failure: outcome.Failure, Output: outcome.Output, outcome: encoded,
 	}, nil

@@ -32,25 +32,44 @@ type Result struct {
 	// decrypt or parse.
 	Cohort  uint64 `json:"cohort"`
 	Skipped uint64 `json:"skipped"`
+	// Epsilon is set if the output is differentially private. Skipped is then 0.
+	Epsilon analytics.Epsilon `json:"epsilon,omitempty"`
 	// Decryptor and Evaluator are the enclaves' measurements.
 	Decryptor ledger.ID `json:"decryptor_measurement"`
 	Evaluator ledger.ID `json:"evaluator_measurement"`
 	Simulated bool      `json:"simulated"`
 	// Sealed says that the output is not public, so the fields below and Skipped are empty.
 	Sealed bool `json:"sealed,omitempty"`
-	// Failure is set in place of Output if the function crashed or overflowed.
-	Failure string          `json:"failure,omitempty"`
-	Output  json.RawMessage `json:"output"`
+	// Failure is set in place of Output if the function gave none.
+	Failure string `json:"failure,omitempty"`
+	Output  Output `json:"-"`
 	// Receipt lets anyone check all this with Verify.
 	Receipt []byte `json:"-"`
 
 	outcome []byte
 }
 
+// MarshalJSON adds the Output's fields to the result's own.
+func (r *Result) MarshalJSON() ([]byte, error) {
+	type plain Result
+	own, err := json.Marshal((*plain)(r))
+	if err != nil {
+		return nil, err
+	}
+	output, err := json.Marshal(r.Output.Fields())
+	if err != nil {
+		return nil, err
+	}
+	return slices.Concat(own[:len(own)-1], []byte(","), output[1:]), nil
+}
+
 // Heatmap returns the output if it is the built-in heatmap's.
 func (r *Result) Heatmap() (analytics.Heatmap, bool) {
+	if r.Function != "heatmap" {
+		return analytics.Heatmap{}, false
+	}
 	h, err := analytics.ParseHeatmap(r.Output)
-	return h, r.Function == "heatmap" && err == nil
+	return h, err == nil
 }
 
 // File is one of a result's files.
@@ -64,6 +83,7 @@ type File struct {
 // everyFile lists all the files that any result can have.
 func (r *Result) everyFile() []File {
 	h, isHeatmap := r.Heatmap()
+	isJSON := r.Output.IsJSON()
 	asIs := func(data []byte) func() ([]byte, error) { return func() ([]byte, error) { return data, nil } }
 	drawn := func(draw func(io.Writer, analytics.Heatmap) error) func() ([]byte, error) {
 		return func() ([]byte, error) {
@@ -74,15 +94,16 @@ func (r *Result) everyFile() []File {
 	}
 	return []File{
 		{"receipt.json", asIs(r.Receipt), true},
-		{"result.json", asIs(r.Output), r.Failure == "" && !r.Sealed},
+		{"result.json", asIs(r.Output), isJSON},
+		{"result.bin", asIs(r.Output), !isJSON && r.Failure == "" && !r.Sealed},
 		{"heatmap.png", drawn(func(w io.Writer, h analytics.Heatmap) error { return render.PNG(w, h, r.Title) }), isHeatmap},
 		{"heatmap.geojson", drawn(render.GeoJSON), isHeatmap},
 		{"heatmap.csv", drawn(render.CSV), isHeatmap},
 	}
 }
 
-// Files lists receipt.json, then result.json if there is an output, and for a
-// heatmap also heatmap.png, .geojson and .csv.
+// Files lists receipt.json, then any output as result.json or result.bin, and
+// for a heatmap also heatmap.png, .geojson and .csv.
 func (r *Result) Files() []File {
 	return slices.DeleteFunc(r.everyFile(), func(f File) bool { return !f.has })
 }

@@ -65,7 +65,7 @@ type runner struct {
 	options              RunOptions
 	study                *Study
 	studyLog, board      *log
-	state                []byte
+	module, state        []byte
 	decryptor, evaluator *hosted
 }
 
@@ -90,6 +90,11 @@ func (r *runner) check(ctx context.Context, id ledger.ID) error {
 		}
 		r.state = stored.State
 	}
+	if s.Module {
+		if r.module, err = r.client.reader(ctx, view).document(ledger.IDOf(s.terms.Module)); err != nil {
+			return err
+		}
+	}
 	if err := r.client.sync(ctx, view, r.studyLog, r.board); err != nil {
 		return err
 	}
@@ -105,7 +110,7 @@ func (r *runner) run(ctx context.Context) (_ *Result, err error) {
 		return nil, err
 	}
 	defer r.decryptor.close()
-	if r.evaluator, err = r.host(ctx, r.launch, tee.Evaluator, &pb.Start{Function: r.study.terms.Function}); err != nil {
+	if r.evaluator, err = r.host(ctx, r.launch, tee.Evaluator, &pb.Start{Function: r.study.terms.Function, Module: r.module}); err != nil {
 		return nil, err
 	}
 	defer r.evaluator.close()

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/glassvault/glassvault/analytics"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
 )
@@ -18,6 +19,12 @@ type Status struct {
 	Consents []Consent `json:"consents"`
 	// Runs are the committed runs that used one of the person's records.
 	Runs []Use `json:"runs"`
+	// Epsilon is the sum of the runs' epsilons. It bounds the person's loss of
+	// differential privacy only if ExactRuns, which counts those without one, is 0.
+	Epsilon   analytics.Epsilon `json:"epsilon"`
+	ExactRuns int               `json:"exact_runs"`
+	// EpsilonLeft is what the studies that the person consents to may yet add.
+	EpsilonLeft analytics.Epsilon `json:"epsilon_left"`
 }
 
 // Consent is where a person stands with a study that has not expired.
@@ -30,12 +37,13 @@ type Consent struct {
 
 // Use is a run that used a person's record.
 type Use struct {
-	Run    ledger.ID `json:"run"`
-	Study  ledger.ID `json:"study"`
-	Title  string    `json:"title"`
-	Time   time.Time `json:"time"`
-	Record ledger.ID `json:"record"`
-	Cohort int       `json:"cohort"`
+	Run     ledger.ID         `json:"run"`
+	Study   ledger.ID         `json:"study"`
+	Title   string            `json:"title"`
+	Time    time.Time         `json:"time"`
+	Record  ledger.ID         `json:"record"`
+	Cohort  int               `json:"cohort"`
+	Epsilon analytics.Epsilon `json:"epsilon,omitempty"`
 }
 
 // Status works out the user's standing. It recomputes each run's cohort from
@@ -78,6 +86,7 @@ func (s *Status) addConsent(view *ledger.View, account *wire.Account, study *Stu
 		s.Consents = append(s.Consents, Consent{study.ID, study.Title, "withdrawn"})
 	} else if slices.ContainsFunc(account.Grants, func(g *wire.LiveGrant) bool { return ledger.IDOf(g.Study) == study.ID }) {
 		s.Consents = append(s.Consents, Consent{study.ID, study.Title, "granted"})
+		s.EpsilonLeft += study.Epsilon * analytics.Epsilon(study.MaxRuns-study.Runs)
 	}
 	return err
 }
@@ -93,7 +102,10 @@ func (s *Status) addRuns(ctx context.Context, c *Client, view *ledger.View, stud
 	_, err := c.cohort(study.terms, view.Time.Unix(), studyLog, board, func(run ledger.ID, pin *wire.Pin, cohort *ledger.Cohort) {
 		if i := slices.IndexFunc(cohort.Members, func(m ledger.Member) bool { return m.Owner == s.Account }); i >= 0 {
 			record := ledger.IDOf(cohort.Members[i].Post.Handle)
-			s.Runs = append(s.Runs, Use{run, study.ID, study.Title, unix(pin.GetTime()), record, len(cohort.Members)})
+			s.Runs = append(s.Runs, Use{run, study.ID, study.Title, unix(pin.GetTime()), record, len(cohort.Members), study.Epsilon})
+			if s.Epsilon += study.Epsilon; study.Epsilon == 0 {
+				s.ExactRuns++
+			}
 		}
 	})
 	return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/glassvault/glassvault/analytics"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
 )
@@ -17,6 +18,8 @@ type Notice struct {
 	Contact      string `json:"contact"`
 	Jurisdiction string `json:"jurisdiction"`
 	Retention    string `json:"retention"`
+	// Source says where the function's source can be read.
+	Source string `json:"source"`
 }
 
 // Study is a study's terms, which never change, and how it stands.
@@ -29,6 +32,13 @@ type Study struct {
 	Function     string            `json:"function"`
 	FunctionHash ledger.ID         `json:"function_hash"`
 	Params       map[string]string `json:"params"`
+	// Module says that the function is the analyst's own WebAssembly.
+	Module     bool   `json:"module"`
+	OutputSize uint32 `json:"output_size"`
+	// Epsilon is what one run costs each person in differential privacy, and
+	// TotalEpsilon what all its runs may. Without that promise, both are 0.
+	Epsilon      analytics.Epsilon `json:"epsilon,omitempty"`
+	TotalEpsilon analytics.Epsilon `json:"total_epsilon,omitempty"`
 	// Summary says what the function releases. This release writes it, not the
 	// analyst, and leaves it empty if it cannot.
 	Summary    string    `json:"summary"`
@@ -57,14 +67,16 @@ func readStudy(view *ledger.View, id ledger.ID) (*Study, error) {
 	}
 	n := terms.Notice
 	s := &Study{
-		ID: id, Notice: Notice{n.Title, n.Purpose, n.Controller, n.Contact, n.Jurisdiction, n.Retention},
+		ID: id, Notice: Notice{n.Title, n.Purpose, n.Controller, n.Contact, n.Jurisdiction, n.Retention, n.Source},
 		Analyst: ledger.IDOf(terms.Analyst), FunctionHash: ledger.IDOf(terms.Function), Params: ledger.ParamMap(terms),
+		Module: len(terms.Module) > 0, OutputSize: terms.OutputSize,
 		Kind: terms.Kind, KeepsState: terms.StateSize > 0, MaxRuns: terms.MaxRuns, MinNew: terms.MinNew,
 		RunSeconds: terms.RunSeconds, Expires: unix(terms.Expires), terms: terms, state: new(wire.Study),
 	}
 	if f, ok := ledger.Builtin(terms); ok {
 		plan, _ := f.Plan(s.Params) // parameters that it refuses leave no summary
 		s.Function, s.Summary = f.Name, plan.Summary
+		s.Epsilon, s.TotalEpsilon = plan.Epsilon, plan.Epsilon*analytics.Epsilon(terms.MaxRuns)
 	}
 	var analyst wire.Account
 	if _, err := view.Get(ledger.AccountKey(s.Analyst), &analyst); err != nil {
@@ -107,6 +119,22 @@ func (r *Reader) FindStudy(prefix string) (*Study, error) {
 		return nil, err
 	}
 	return readStudy(r.View, id)
+}
+
+// Module returns the WebAssembly that a study runs.
+func (r *Reader) Module(study ledger.ID) ([]byte, error) {
+	terms, err := r.Terms(study)
+	if err != nil {
+		return nil, err
+	}
+	if len(terms.Module) == 0 {
+		return nil, ledger.NotFound.Errorf("study %s runs a built-in function, and has no module", study.Short())
+	}
+	packed, err := r.document(ledger.IDOf(terms.Module))
+	if err != nil {
+		return nil, err
+	}
+	return ledger.UnpackModule(packed, ledger.IDOf(terms.Function))
 }
 
 // Studies lists every study, oldest first.

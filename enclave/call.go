@@ -13,12 +13,12 @@ type call struct {
 	stop   func()
 	record analytics.Record
 
-	output analytics.Output
-	ok     bool
+	output  analytics.Output
+	failure analytics.Failure
 }
 
 func newCall(f analytics.Function, in analytics.Input) *call {
-	c := new(call)
+	c := &call{failure: analytics.Crashed}
 	c.resume, c.stop = iter.Pull(func(pause func(struct{}) bool) {
 		// A panic's value, like an error's text, may quote a record.
 		defer func() { _ = recover() }()
@@ -30,7 +30,7 @@ func newCall(f analytics.Function, in analytics.Input) *call {
 			}
 		}
 		output, err := f.Run(in)
-		c.output, c.ok = output, err == nil
+		c.output, c.failure = output, analytics.FailureOf(err)
 	})
 	c.resume() // up to its first request for a record
 	return c
@@ -43,8 +43,8 @@ func (c *call) give(record analytics.Record) {
 	c.resume()
 }
 
-// end tells the function that there are no more records, and reports whether it succeeded.
-func (c *call) end() (analytics.Output, bool) {
+// end tells the function that there are no more records, and returns how it ended.
+func (c *call) end() (analytics.Output, analytics.Failure) {
 	c.stop()
-	return c.output, c.ok
+	return c.output, c.failure
 }

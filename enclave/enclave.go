@@ -13,6 +13,7 @@ import (
 	"io"
 
 	"github.com/glassvault/glassvault/analytics"
+	"github.com/glassvault/glassvault/analytics/wasm"
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/tee"
@@ -32,7 +33,7 @@ type instance struct {
 	started bool
 }
 
-func newInstance(role tee.Role, platform tee.Platform, functions []analytics.Function) (*instance, error) {
+func newInstance(role tee.Role, platform tee.Platform, functions []analytics.Function, engine wasm.Engine) (*instance, error) {
 	self := self{platform: platform, role: role}
 	switch role {
 	case tee.KeyManager:
@@ -40,7 +41,7 @@ func newInstance(role tee.Role, platform tee.Platform, functions []analytics.Fun
 	case tee.Decryptor:
 		return &instance{role: role, program: &decryptor{self: self}}, nil
 	case tee.Evaluator:
-		return &instance{role: role, program: &evaluator{self: self, functions: functions}}, nil
+		return &instance{role: role, program: &evaluator{self: self, functions: functions, engine: engine}}, nil
 	}
 	return nil, ledger.BadInput.Errorf("the role %q is not one of %v", role, tee.Roles())
 }
@@ -67,9 +68,10 @@ func (e *instance) answer(req *pb.Request) *pb.Response {
 var errOutOfTurn = ledger.BadStep.Errorf("the enclave does not take this request at this step")
 
 // Serve runs a fresh enclave for the host at the other end of conn, until the
-// host hangs up. What the enclave held in memory ends with it.
-func Serve(conn io.ReadWriter, role tee.Role, platform tee.Platform) error {
-	e, err := newInstance(role, platform, analytics.Builtins())
+// host hangs up. What the enclave held in memory ends with it. Only an evaluator
+// uses the engine.
+func Serve(conn io.ReadWriter, role tee.Role, platform tee.Platform, engine wasm.Engine) error {
+	e, err := newInstance(role, platform, analytics.Builtins(), engine)
 	if err != nil {
 		return err
 	}

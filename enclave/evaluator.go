@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/glassvault/glassvault/analytics"
+	"github.com/glassvault/glassvault/analytics/wasm"
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
@@ -21,6 +22,7 @@ const outcomeRoom = 128
 type evaluator struct {
 	self
 	functions []analytics.Function
+	engine    wasm.Engine
 	function  analytics.Function
 	// over is set by the last step or any error: a host gets no second try.
 	over bool
@@ -35,13 +37,30 @@ type evaluator struct {
 	skipped  uint64
 }
 
-func (e *evaluator) start(req *pb.Start) (*pb.Response, error) {
-	i := slices.IndexFunc(e.functions, func(f analytics.Function) bool { return f.Hash() == ledger.IDOf(req.Function) })
-	if i < 0 {
-		return nil, ledger.NotFound.Errorf("this evaluator has no function with hash %s", ledger.IDOf(req.Function).Short())
+func (e *evaluator) start(req *pb.Start) (_ *pb.Response, err error) {
+	if e.function, err = e.load(ledger.IDOf(req.Function), req.Module); err != nil {
+		return nil, err
 	}
-	e.function = e.functions[i]
 	return e.startFresh(req.Genesis, &wire.Identity{Host: req.Host, Function: req.Function})
+}
+
+// load compiles a module before any record is seen, so its errors give nothing
+// away. What the module writes to standard error is dropped.
+func (e *evaluator) load(function ledger.ID, packed []byte) (f analytics.Function, _ error) {
+	if i := slices.IndexFunc(e.functions, func(f analytics.Function) bool { return f.Hash() == function }); i >= 0 {
+		return e.functions[i], nil
+	}
+	if len(packed) == 0 {
+		return f, ledger.NotFound.Errorf("this evaluator has no function with hash %s", function.Short())
+	}
+	module, err := ledger.UnpackModule(packed, function)
+	if err != nil {
+		return f, err
+	}
+	if f, err = wasm.Load(module, wasm.Config{Engine: e.engine}); err != nil {
+		return f, ledger.BadInput.Errorf("%v", err)
+	}
+	return f, nil
 }
 
 func (e *evaluator) close() {
@@ -89,6 +108,7 @@ func (e *evaluator) begin(req *pb.Begin) (err error) {
 	e.call = newCall(e.function, analytics.Input{
 		Params: ledger.ParamMap(e.run.Terms), Time: time.Unix(e.run.Pin.GetTime(), 0).UTC(),
 		Rand: rand.Reader, State: bytes.Clone(e.oldState),
+		OutputSize: int(e.run.Terms.OutputSize), StateSize: int(e.run.Terms.StateSize),
 	})
 	return nil
 }
@@ -120,17 +140,20 @@ func (e *evaluator) finish() (*pb.Response, error) {
 		return nil, ledger.BadRecord.Errorf("the host brought %d of the cohort's %d records", e.fed, e.job.CohortSize)
 	}
 	terms := e.run.Terms
-	out, ok := e.call.end()
+	out, failure := e.call.end()
 	outcome, state := &wire.Outcome{Salt: random()}, e.oldState
 	switch {
-	case !ok:
-		outcome.Failure = "crashed"
+	case failure != "":
+		outcome.Failure = string(failure)
 	case len(out.Result) > int(terms.OutputSize):
-		outcome.Failure = "output_too_large"
+		outcome.Failure = string(analytics.OutputTooLarge)
 	case len(out.State) > int(terms.StateSize):
-		outcome.Failure = "state_too_large"
+		outcome.Failure = string(analytics.StateTooLarge)
 	default:
 		outcome.Output, outcome.Skipped, state = out.Result, e.skipped+uint64(out.Skipped), out.State
+	}
+	if ledger.Epsilon(terms) > 0 { // an exact count would be outside the promise
+		outcome.Skipped = 0
 	}
 
 	encoded := ledger.Encode(outcome)

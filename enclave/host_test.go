@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/glassvault/glassvault/analytics"
+	"github.com/glassvault/glassvault/analytics/wasm"
 	ct "github.com/glassvault/glassvault/internal/chaintest"
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/ledger"
@@ -98,7 +99,7 @@ func (w *world) post(user int, data string, edit func(*wire.Policy)) {
 }
 
 func (w *world) tryStart(role tee.Role, platform tee.Platform, start *pb.Start) (*running, error) {
-	e := &running{instance: ct.Must(newInstance(role, platform, []analytics.Function{echo, other}))}
+	e := &running{instance: ct.Must(newInstance(role, platform, []analytics.Function{echo, other}, wasm.Interpreter))}
 	w.t.Cleanup(e.close)
 	start.Role, start.Genesis = string(role), ledger.Encode(w.Network.Genesis)
 	if start.Host == nil {

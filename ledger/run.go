@@ -108,6 +108,17 @@ func Builtin(terms *wire.Terms) (analytics.Function, bool) {
 	return analytics.Function{}, false
 }
 
+// Epsilon is what one run of a study costs each person in differential privacy,
+// or 0 if it makes no such promise. Only a built-in's promise is believed.
+func Epsilon(terms *wire.Terms) analytics.Epsilon {
+	f, ok := Builtin(terms)
+	if !ok {
+		return 0
+	}
+	plan, _ := f.Plan(ParamMap(terms)) // parameters that it refuses promise nothing
+	return plan.Epsilon
+}
+
 // ParamMap returns a study's parameters by name.
 func ParamMap(terms *wire.Terms) map[string]string {
 	params := make(map[string]string, len(terms.GetParams()))

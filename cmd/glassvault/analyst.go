@@ -1,22 +1,17 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"crypto/rand"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
-	"slices"
-	"time"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
-	"github.com/glassvault/glassvault/analytics"
-	"github.com/glassvault/glassvault/analytics/locations"
+	"github.com/glassvault/glassvault/analytics/wasm"
 	"github.com/glassvault/glassvault/client"
-	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/tee"
 )
 
@@ -45,20 +40,13 @@ func (c *cli) asAnalyst(use, short string, args int, do func(context.Context, *c
 	})
 }
 
-func addFunctionFlags(cmd *cobra.Command, p *client.Proposal) {
-	p.Params = params{}
-	cmd.Flags().Func("function", "the function's `name`: heatmap", func(name string) (err error) {
-		p.Function, err = client.Builtin(name)
-		return err
-	})
-	cmd.Flags().Var(params(p.Params), "param", "a parameter of the function; repeat for more")
-	cmd.Flags().StringVar(&p.Kind, "kind", "", "the kind of record to read (default: the function's own)")
-	required(cmd, "function")
-}
-
 func (c *cli) proposeCommand() *cobra.Command {
 	p := client.Proposal{MaxRuns: client.DefaultMaxRuns}
+	var load func(wasm.Config) error
 	cmd := c.asAnalyst("propose", "Publish a study for people to consent to", 0, func(ctx context.Context, a *client.Analyst, _ []string) error {
+		if err := load(wasm.Config{Engine: wasm.Interpreter}); err != nil { // which checks a module soonest
+			return err
+		}
 		study, err := a.Propose(ctx, p)
 		if err != nil {
 			return err
@@ -68,7 +56,7 @@ func (c *cli) proposeCommand() *cobra.Command {
 			row(w, "People consent with: glassvault user consent "+study.ID.String())
 		})
 	})
-	addFunctionFlags(cmd, &p)
+	load = addFunctionFlags(cmd, &p)
 	flags := cmd.Flags()
 	flags.StringVar(&p.Title, "title", "", "the study's title")
 	flags.StringVar(&p.Purpose, "purpose", "", "why you want the result")
@@ -76,8 +64,16 @@ func (c *cli) proposeCommand() *cobra.Command {
 	flags.StringVar(&p.Contact, "contact", "", "how people can reach you")
 	flags.StringVar(&p.Jurisdiction, "jurisdiction", "", "whose law applies")
 	flags.StringVar(&p.Retention, "retention", "", "how long you keep results")
+	flags.StringVar(&p.Source, "source", "", "where people can read the function's source")
 	flags.Var((*count)(&p.MaxRuns), "max-runs", "how often the study may run")
-	flags.Var((*count)(&p.MinNew), "min-new", "people that each run needs who were in no earlier one (default: the network's least)")
+	flags.Func("min-new", "each run needs `N` people who were in no earlier one; 0 needs epsilon (default: the network's least)", func(value string) error {
+		n, err := strconv.ParseUint(value, 10, 31)
+		if err != nil {
+			return errors.New("it must be a whole number from 0")
+		}
+		p.MinNew = new(uint32(n))
+		return nil
+	})
 	flags.Var((*span)(&p.Lifetime), "expires", fmt.Sprintf("how long the study lives (default %s)", new(span(client.DefaultLifetime))))
 	flags.Var((*span)(&p.RunDeadline), "run-deadline", fmt.Sprintf("how long a run may take to commit (default %s)", client.DefaultRunDeadline))
 	required(cmd, "title", "purpose")
@@ -139,34 +135,4 @@ func (c *cli) resultCommand() *cobra.Command {
 	return c.delivering("result RUN", "Fetch a committed run's result again", func(ctx context.Context, a *client.Analyst, prefix string) (*client.Result, error) {
 		return a.Result(ctx, prefix)
 	})
-}
-
-func (c *cli) testCommand() *cobra.Command {
-	var p client.Proposal
-	var trail locations.Options
-	cmd := c.command("test FILE...", "Run a function on local files, one for each person, with no ledger", 0, func(ctx context.Context, paths []string) error {
-		plan, err := p.Function.Plan(p.Params)
-		if err != nil {
-			return ledger.BadInput.Errorf("%v", err)
-		}
-		if p.Kind == "" {
-			p.Kind = p.Function.Kind
-		}
-		records := make([]analytics.Record, len(paths))
-		for i, path := range paths {
-			records[i].First = true
-			if records[i].Data, _, err = c.readRecord(ctx, path, p.Kind, trail); err != nil {
-				return err
-			}
-		}
-		out, err := p.Function.Run(analytics.Input{Params: plan.Params, Time: time.Now().UTC(), Rand: rand.Reader, Records: slices.Values(records)})
-		if err != nil {
-			return err
-		}
-		return c.done(object{"cohort": len(records), "skipped": out.Skipped, "output": json.RawMessage(out.Result)}, "%s", bytes.TrimSpace(out.Result))
-	})
-	cmd.Args = cobra.MinimumNArgs(1)
-	addFunctionFlags(cmd, &p)
-	addTrailFlags(cmd, &trail)
-	return cmd
 }

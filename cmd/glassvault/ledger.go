@@ -38,7 +38,7 @@ func (c *cli) ledgerCommand() *cobra.Command {
 			[]any{"ENCLAVE", "REGISTERED", "ROLE", "MEASUREMENT", "SIMULATED", "HOST"}, func(e client.Enclave) []any {
 				return []any{e.ID, e.Time, e.Role, e.Measurement, yesNo(e.Simulated), e.HostName}
 			}),
-		c.receiptCommand())
+		c.receiptCommand(), c.functionCommand())
 }
 
 func yesNo(b bool) string {

@@ -46,13 +46,18 @@ func (c *cli) saveResult(r *client.Result, out string) error {
 	return c.printResult(r, out, written)
 }
 
+func (c *cli) warnSkipped(records uint64) {
+	if records > 0 {
+		c.warn(fmt.Sprintf("skipped %s that did not decrypt or parse", text.Count(records, "record", "records")))
+	}
+}
+
 func (c *cli) printResult(r *client.Result, out string, written []string) error {
 	if r.Failure != "" {
+		c.findings = merged(r, object{"out": out})
 		return fmt.Errorf("run %s is committed, but its function gave no output (%s); the receipt is in %s", r.Run.Short(), r.Failure, out)
 	}
-	if r.Skipped > 0 {
-		c.warn(fmt.Sprintf("skipped %s that did not decrypt or parse", text.Count(r.Skipped, "record", "records")))
-	}
+	c.warnSkipped(r.Skipped)
 	if h, ok := r.Heatmap(); ok && !c.json {
 		c.progress.clear()
 		fmt.Println()
@@ -64,6 +69,7 @@ func (c *cli) printResult(r *client.Result, out string, written []string) error 
 	return c.print(merged(r, object{"out": out}), func(w io.Writer) {
 		row(w, "Run", r.Run)
 		row(w, "Cohort", text.Count(r.Cohort, "record", "records"))
+		row(w, "Output", describeOutput(r))
 		row(w, "Folder", out)
 		row(w, "Files", strings.Join(written, ", "))
 	})

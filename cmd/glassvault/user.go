@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/glassvault/glassvault/client"
+	"github.com/glassvault/glassvault/internal/text"
 )
 
 func (c *cli) userCommand() *cobra.Command {
@@ -103,9 +104,20 @@ func (c *cli) statusCommand() *cobra.Command {
 			section(w, s.Consents, "No consents.", []any{"STUDY", "CONSENT", "TITLE"}, func(c client.Consent) []any {
 				return []any{c.Study.Short(), c.State, c.Title}
 			})
-			section(w, s.Runs, "No run has used your data.", []any{"RUN", "OPENED", "COHORT", "STUDY", "TITLE"}, func(r client.Use) []any {
-				return []any{r.Run.Short(), r.Time, r.Cohort, r.Study.Short(), r.Title}
+			section(w, s.Runs, "No run has used your data.", []any{"RUN", "OPENED", "COHORT", "EPSILON", "STUDY", "TITLE"}, func(r client.Use) []any {
+				var epsilon any = r.Epsilon
+				if r.Epsilon == 0 {
+					epsilon = "none"
+				}
+				return []any{r.Run.Short(), r.Time, r.Cohort, epsilon, r.Study.Short(), r.Title}
 			})
+			if s.Epsilon+s.EpsilonLeft > 0 {
+				row(w)
+				row(w, fmt.Sprintf("Your total epsilon is %s, and the studies that you consent to may add %s.", s.Epsilon, s.EpsilonLeft))
+				if s.ExactRuns > 0 {
+					row(w, fmt.Sprintf("That does not cover %s without differential privacy.", text.Count(s.ExactRuns, "run", "runs")))
+				}
+			}
 		})
 	})
 }

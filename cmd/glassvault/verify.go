@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -57,6 +58,9 @@ func describeResult(w io.Writer, r *client.Result) {
 	row(w, "Output", describeOutput(r))
 }
 
+// maxShown is the longest output that a line of text shows.
+const maxShown = 2000
+
 func describeOutput(r *client.Result) string {
 	h, isHeatmap := r.Heatmap()
 	switch {
@@ -66,6 +70,8 @@ func describeOutput(r *client.Result) string {
 		return "none: " + r.Failure
 	case isHeatmap:
 		return fmt.Sprintf("a heatmap of %s in %s; --json prints it", text.Count(h.People, "person", "people"), text.Count(len(h.Cells), "cell", "cells"))
+	case len(r.Output) > maxShown || !utf8.Valid(r.Output):
+		return text.Count(len(r.Output), "byte", "bytes") + "; --json prints them"
 	}
 	return string(bytes.TrimSpace(r.Output))
 }

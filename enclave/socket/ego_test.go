@@ -20,6 +20,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/glassvault/glassvault/analytics/wasm"
 	ct "github.com/glassvault/glassvault/internal/chaintest"
 	"github.com/glassvault/glassvault/tee"
 )
@@ -71,7 +72,8 @@ func TestEGoProgramsFitThisModule(t *testing.T) {
 				constants = append(constants, constant.StringVal(c.Val()))
 			}
 		}
-		if want := []string{string(role)}; !slices.Equal(slices.Sorted(slices.Values(constants)), slices.Sorted(slices.Values(want))) {
+		// Only the interpreter runs without executableHeap, which TestEGoSettings forbids.
+		if want := []string{string(role), string(wasm.Interpreter)}; !slices.Equal(slices.Sorted(slices.Values(constants)), slices.Sorted(slices.Values(want))) {
 			t.Errorf("the %s's program chooses %v, want %v", role, constants, want)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/glassvault/glassvault/analytics/wasm"
 	"github.com/glassvault/glassvault/enclave"
 	"github.com/glassvault/glassvault/tee"
 )
@@ -23,7 +24,7 @@ const maxEnclaves = 16
 // ServeSGX is the whole of an EGo program. Its arguments are the host's, so
 // they choose the address and nothing else. It writes a line that starts with
 // "ready" to out, and serves until ctx ends.
-func ServeSGX(ctx context.Context, args []string, out io.Writer, role tee.Role, platform tee.SGX) error {
+func ServeSGX(ctx context.Context, args []string, out io.Writer, role tee.Role, platform tee.SGX, engine wasm.Engine) error {
 	flags := flag.NewFlagSet(string(role), flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	address := flags.String("listen", "127.0.0.1:0", "")
@@ -46,11 +47,11 @@ func ServeSGX(ctx context.Context, args []string, out io.Writer, role tee.Role, 
 		return err
 	}
 	fmt.Fprintln(out, "ready: listening on", l.Addr())
-	return Serve(ctx, l, role, platform)
+	return Serve(ctx, l, role, platform, engine)
 }
 
 // Serve gives each host that connects a fresh enclave, until ctx ends.
-func Serve(ctx context.Context, l net.Listener, role tee.Role, platform tee.Platform) error {
+func Serve(ctx context.Context, l net.Listener, role tee.Role, platform tee.Platform, engine wasm.Engine) error {
 	var running sync.WaitGroup
 	defer running.Wait()
 	ctx, stop := context.WithCancel(ctx)
@@ -69,7 +70,7 @@ func Serve(ctx context.Context, l net.Listener, role tee.Role, platform tee.Plat
 			hangUp := func() { _ = conn.Close() } // every answer has been written
 			defer hangUp()
 			defer context.AfterFunc(ctx, hangUp)()
-			if err := enclave.Serve(conn, role, platform); err != nil && ctx.Err() == nil {
+			if err := enclave.Serve(conn, role, platform, engine); err != nil && ctx.Err() == nil {
 				slog.Warn("lost a host", "role", role, "error", err)
 			}
 		})

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/glassvault/glassvault/analytics/wasm"
 	ct "github.com/glassvault/glassvault/internal/chaintest"
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/internal/sgxtest"
@@ -19,7 +20,7 @@ import (
 )
 
 func serveSGX(ctx context.Context, out io.Writer, platform tee.SGX, args ...string) error {
-	return ServeSGX(ctx, args, out, tee.KeyManager, platform)
+	return ServeSGX(ctx, args, out, tee.KeyManager, platform, wasm.Interpreter)
 }
 
 func TestKeyManagerAttestsAndSealsUnderSGX(t *testing.T) {

@@ -476,7 +476,9 @@ type Start struct {
 	// A key manager's: what it sealed before, if anything.
 	Sealed []byte `protobuf:"bytes,5,opt,name=sealed,proto3" json:"sealed,omitempty"`
 	// What the host takes the enclave for.
-	Role          string `protobuf:"bytes,6,opt,name=role,proto3" json:"role,omitempty"`
+	Role string `protobuf:"bytes,6,opt,name=role,proto3" json:"role,omitempty"`
+	// An evaluator's: the function's module as the ledger holds it, if it is no built-in.
+	Module        []byte `protobuf:"bytes,7,opt,name=module,proto3" json:"module,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -551,6 +553,13 @@ func (x *Start) GetRole() string {
 		return x.Role
 	}
 	return ""
+}
+
+func (x *Start) GetModule() []byte {
+	if x != nil {
+		return x.Module
+	}
+	return nil
 }
 
 type Provision struct {
@@ -1521,14 +1530,15 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x05state\x18\t \x01(\fR\x05state\x12\x18\n" +
 	"\aoutcome\x18\n" +
 	" \x01(\fR\aoutcome\"\a\n" +
-	"\x05Empty\"\x93\x01\n" +
+	"\x05Empty\"\xab\x01\n" +
 	"\x05Start\x12\x18\n" +
 	"\agenesis\x18\x01 \x01(\fR\agenesis\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\fR\x04host\x12\x14\n" +
 	"\x05nonce\x18\x03 \x01(\fR\x05nonce\x12\x1a\n" +
 	"\bfunction\x18\x04 \x01(\fR\bfunction\x12\x16\n" +
 	"\x06sealed\x18\x05 \x01(\fR\x06sealed\x12\x12\n" +
-	"\x04role\x18\x06 \x01(\tR\x04role\"Y\n" +
+	"\x04role\x18\x06 \x01(\tR\x04role\x12\x16\n" +
+	"\x06module\x18\a \x01(\fR\x06module\"Y\n" +
 	"\tProvision\x12.\n" +
 	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x1c\n" +
 	"\tdecryptor\x18\x02 \x01(\fR\tdecryptor\"m\n" +

@@ -15,7 +15,6 @@ import (
 	"github.com/glassvault/glassvault/analytics/render"
 	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/internal/text"
-	"github.com/glassvault/glassvault/ledger"
 )
 
 // maxShown is how much of an output that is no heatmap a page shows.
@@ -109,50 +108,15 @@ func (p *runPage) show() error {
 		p.Heatmap, p.Legend, p.Map = &h, render.Legend(h), template.HTML(svg.String()) // numbers and dates, and nobody's text
 		return err
 	}
-	output := []byte(p.Result.Output)
+	output := p.Result.Output
 	if len(output) > maxShown || !utf8.Valid(output) {
 		return nil
 	}
-	// Deep nesting would make the indented form far larger.
-	if indented := new(bytes.Buffer); bytes.Count(output, []byte("["))+bytes.Count(output, []byte("{")) < 500 && json.Indent(indented, output, "", "  ") == nil {
+	if indented := new(bytes.Buffer); output.IsJSON() && json.Indent(indented, output, "", "  ") == nil {
 		output = indented.Bytes()
 	}
 	for line := range bytes.Lines(output) {
 		p.Text += text.Clean(string(bytes.TrimRight(line, "\r\n"))) + "\n"
 	}
 	return nil
-}
-
-func (s *Site) download(w http.ResponseWriter, req *http.Request) {
-	name := req.PathValue("file")
-	content, err := s.file(req, name)
-	if err != nil {
-		s.Refuse(w, err)
-		return
-	}
-	// An analyst's function wrote some of these, so none is for the browser to open.
-	w.Header().Set("Content-Type", "application/octet-stream")
-	w.Header().Set("Content-Disposition", `attachment; filename="`+name+`"`)
-	_, _ = w.Write(content) // a reader who has left can ask again
-}
-
-func (s *Site) file(req *http.Request, name string) ([]byte, error) {
-	id, err := pathID(req)
-	if err != nil {
-		return nil, err
-	}
-	r, err := s.client.Read(req.Context())
-	if err != nil {
-		return nil, err
-	}
-	result, err := r.Result(id)
-	if err != nil {
-		return nil, err
-	}
-	for _, f := range result.Files() {
-		if f.Name == name {
-			return f.Content()
-		}
-	}
-	return nil, ledger.NotFound.Errorf("this run has no public file of that name")
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/edgelesssys/ego/enclave"
 
+	"github.com/glassvault/glassvault/analytics/wasm"
 	"github.com/glassvault/glassvault/enclave/socket"
 	"github.com/glassvault/glassvault/tee"
 )
@@ -17,5 +18,5 @@ func main() {
 		GetRemoteReport:        enclave.GetRemoteReport,
 		GetRandomUniqueSealKey: enclave.GetRandomUniqueSealKey,
 		GetSealKey:             enclave.GetSealKey,
-	}))
+	}, wasm.Interpreter))
 }
