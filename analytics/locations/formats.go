@@ -49,6 +49,8 @@ var otherFormats = []struct{ start, advice string }{
 var (
 	startsJSON = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*[\[\]{])`)
 	startsXML  = regexp.MustCompile(`^\s*<(\?xml|!|(\w+:)?gpx|kml|html|\w+\s+xmlns)`)
+	// As when a file was pasted out of a chat or a manual.
+	afterComment = regexp.MustCompile(`^\s*((//|#|\x60{3}).*\n\s*)+(\{\s*"|\[\s*\{|<\?xml|<gpx)`)
 	// The OwnTracks Recorder writes a time and a topic before each message.
 	recorderLine = regexp.MustCompile(`(?m)^\d{4}-\S+[ \t]+\S*[ \t]+\{.*"_type" *:`)
 )
@@ -73,6 +75,8 @@ func (s *source) read(r io.Reader, head []byte) error {
 		err = s.readJSON(text)
 	case startsJSON.Match(start), recorderLine.Match(start):
 		err = s.readJSONLines(newLines(text))
+	case afterComment.Match(start):
+		err = errors.New("the file has a comment or a code fence before its JSON or XML: remove it")
 	default:
 		err = s.readCSV(newLines(text))
 	}

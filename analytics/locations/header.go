@@ -178,6 +178,9 @@ func findHeader(text *lines, cohort bool) (header, string, error) {
 				fewest = len(missing)
 				problem = fmt.Errorf("line %d (%s) has no column named %s: the file needs a header such as time,lat,lon, separated by commas, semicolons, tabs or bars",
 					text.number, quote(line), strings.Join(missing, " or "))
+				if fewest == 3 { // it may not be a table at all
+					problem = fmt.Errorf("%w; if it is no table, %s", problem, whatIsRead)
+				}
 			}
 		}
 	}

@@ -172,8 +172,8 @@ func (s *source) checkDevice(v value) {
 	s.checkLabel("field", label{device.key(), device.String()})
 }
 
-// The names that go together. An object that mixes two pairs has been tampered
-// with or mangled, and is not trusted to mean one place.
+// The names that go together. No export mixes two pairs, so an object that does
+// has been mangled, and is not trusted to mean one place.
 var jsonAngles = []struct {
 	lat string
 	lon []string

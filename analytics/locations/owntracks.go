@@ -2,6 +2,7 @@ package locations
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 )
 
@@ -23,7 +24,7 @@ func (s *source) ownTracksMessage(path []string, v value) {
 	if topic := strings.Split(v.get("topic").String(), "/"); len(topic) >= 3 {
 		inTopic = topic[len(topic)-2]
 	}
-	if len(path) == 2 {
+	if len(path) == 2 && !slices.Contains(jsonListNames, path[1]) {
 		inPath = path[0]
 	}
 	e.owner = label{"owntracks", strings.ToLower(cmp.Or(inPath, jsonOwner(v).value, inTopic))}
