@@ -82,6 +82,14 @@ func (p *histogramParams) setCategories() error {
 		}
 		p.categories[name], p.bins = i, append(p.bins, bin{Category: name})
 	}
+	// The category 2.0 also takes 2, unless that is a category of its own.
+	for i, name := range p.list {
+		if x, ok := parseDecimal(name); ok {
+			if _, taken := p.categories[x.String()]; !taken {
+				p.categories[x.String()] = i
+			}
+		}
+	}
 	return nil
 }
 

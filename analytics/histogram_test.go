@@ -65,6 +65,8 @@ func TestEachValueFindsItsBin(t *testing.T) {
 		{categories, "\xff\xfe{\x00\"\x00x\x00\"\x00:\x002\x00}\x00", "- 1 - -"},
 		{categories, "\x00{\x00\"\x00x\x00\"\x00:\x002\x00}", "- 1 - -"},
 		{categories, `{"x":2.0}`, "- 1 - -"},
+		{"categories=1.0,1.50", `{"x":1.5}`, "- 1 -"},
+		{"categories=1.10,1.1", `{"x":"1.1"}`, "- 1 -"},
 		{categories, `{"x": true }`, "- - 1 -"},
 		{categories, `{"x":"Sí"}`, "- - - 1"},
 		{categories, "{\"x\":\"s\xed\"}", skipped},
