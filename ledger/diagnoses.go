@@ -1,9 +1,10 @@
 package ledger
 
-// The form of a batch of diagnosis keys.
+// The form and signature of a batch of diagnosis keys.
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/glassvault/glassvault/ledger/wire"
 )
@@ -22,6 +23,24 @@ const (
 // read it could broadcast identifiers that phones would still match.
 func EmbargoEnd(k *wire.DiagnosisKey) int64 {
 	return (int64(k.GetStart())+int64(k.GetPeriod()))*intervalSeconds + embargoSeconds
+}
+
+// IsAuthority reports whether genesis names an account as a health authority's.
+func (n *Network) IsAuthority(account ID) bool {
+	return slices.ContainsFunc(n.Genesis.Authorities, func(a *wire.Authority) bool { return IDOf(a.Signer) == account })
+}
+
+// ReadBatch checks that an act is a batch of diagnosis keys that an authority
+// signed for this network, so that validators cannot raise alarms of their own.
+func (n *Network) ReadBatch(signed *wire.Signed) (*wire.Act, error) {
+	act, err := readAct(signed)
+	if err != nil {
+		return nil, err
+	}
+	if act.GetDiagnoses() == nil || !n.IsAuthority(IDOf(act.Signer)) {
+		return nil, NotAllowed.Errorf("the act is not a health authority's batch of diagnosis keys")
+	}
+	return act, n.authenticate(signed, act)
 }
 
 func checkDiagnoses(keys []*wire.DiagnosisKey) error {

@@ -1,6 +1,8 @@
 package node
 
 import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/x509"
@@ -25,27 +27,34 @@ import (
 
 const (
 	authorityKeyFile = "authority.pem"
+	exportKeyFile    = "export.pem"
 	// A source may guess wrong this often, and then once in each period.
 	guessBurst  = 20
 	guessPeriod = 6 * time.Second
 )
 
-// Authority is a health authority: it issues one-time codes, and trades each
-// for one blind signature. Several processes may share its home.
+// Authority is a health authority. It issues one-time codes, and trades each for
+// one blind signature and one upload of diagnosis keys, which it publishes.
+// Several processes may share its home.
 type Authority struct {
+	// Batching, if set before Publish, replaces the default rule.
+	Batching Batching
+
+	home   string
 	key    *rsa.PrivateKey
 	public []byte
 	signer ledger.ID
 	codes  codes
+	write  func(path string, data []byte, mode fs.FileMode) error // files.Write, or a test's faulty one
 
 	mu      sync.Mutex // makes a guess and its count one step
 	guesses *limiter
 }
 
-// InitAuthority makes an authority's home with a new key, and opens it. A key
-// that is already there stays.
+// InitAuthority makes an authority's home with new keys, and opens it. Keys
+// that are already there stay.
 func InitAuthority(home string) (*Authority, error) {
-	for _, dir := range []string{home, filepath.Join(home, "codes")} {
+	for _, dir := range []string{home, filepath.Join(home, "codes"), filepath.Join(home, intakeDir)} {
 		if err := files.PrivateDir(dir); err != nil {
 			return nil, ledger.BadInput.Errorf("cannot make the home: %v", err)
 		}
@@ -53,42 +62,58 @@ func InitAuthority(home string) (*Authority, error) {
 	if _, err := client.Init(home, client.AuthorityRole, nil); err != nil {
 		return nil, err
 	}
-	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	blind, err := rsa.GenerateKey(rand.Reader, 2048)
 	if err != nil {
 		return nil, err
 	}
-	der, err := x509.MarshalPKCS8PrivateKey(key)
+	export, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, err
 	}
-	encoded := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})
-	if err := files.Create(filepath.Join(home, authorityKeyFile), encoded, files.Private); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := errors.Join(createPEM(filepath.Join(home, exportKeyFile), export), createPEM(filepath.Join(home, authorityKeyFile), blind)); err != nil {
 		return nil, err
 	}
 	return OpenAuthority(home)
 }
 
-// OpenAuthority opens a home that InitAuthority made.
-func OpenAuthority(home string) (*Authority, error) {
-	path := filepath.Join(home, authorityKeyFile)
+func createPEM(path string, key any) error {
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	if err == nil {
+		err = files.Create(path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), files.Private)
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	return err
+}
+
+func readPEM[K any](path, algorithm string) (key K, err error) {
 	encoded, err := os.ReadFile(path)
 	if err != nil {
-		return nil, ledger.BadInput.Errorf("cannot read the authority's key: %v; give its home with --home, or run `glassvault authority init`", err)
+		return key, ledger.BadInput.Errorf("cannot read the authority's key: %v; give its home with --home, or run `glassvault authority init`", err)
 	}
 	var parsed any
 	if block, _ := pem.Decode(encoded); block != nil {
 		parsed, err = x509.ParsePKCS8PrivateKey(block.Bytes)
 	}
-	key, ok := parsed.(*rsa.PrivateKey)
+	key, ok := parsed.(K)
 	if err != nil || !ok {
-		return nil, ledger.BadInput.Errorf("%s is not an RSA key in PKCS #8 form", path)
+		return key, ledger.BadInput.Errorf("%s is not an %s key in PKCS #8 form", path, algorithm)
 	}
-	signer, err := client.Account(home, client.AuthorityRole)
-	if err != nil {
+	return key, nil
+}
+
+// OpenAuthority opens a home that InitAuthority made.
+func OpenAuthority(home string) (a *Authority, err error) {
+	a = &Authority{home: home, codes: codes(filepath.Join(home, "codes")), write: files.Write, guesses: newLimiter(guessBurst, guessPeriod)}
+	if a.key, err = readPEM[*rsa.PrivateKey](filepath.Join(home, authorityKeyFile), "RSA"); err != nil {
 		return nil, err
 	}
-	public, err := x509.MarshalPKIXPublicKey(&key.PublicKey)
-	return &Authority{key: key, public: public, signer: signer, codes: codes(filepath.Join(home, "codes")), guesses: newLimiter(guessBurst, guessPeriod)}, err
+	if a.signer, err = client.Account(home, client.AuthorityRole); err != nil {
+		return nil, err
+	}
+	a.public, err = x509.MarshalPKIXPublicKey(&a.key.PublicKey)
+	return a, err
 }
 
 // PublicKey returns the key in the form that genesis holds.
@@ -100,10 +125,11 @@ func (a *Authority) Signer() ledger.ID { return a.signer }
 // Issue makes a one-time code for one diagnosed person.
 func (a *Authority) Issue(expires time.Time) (string, error) { return a.codes.issue(expires) }
 
-// Handler serves redemptions.
+// Handler serves redemptions and uploads.
 func (a *Authority) Handler() http.Handler {
 	mux := http.NewServeMux()
 	route(mux, api.RedeemPath, a.redeem)
+	route(mux, api.KeysPath, a.upload)
 	return mux
 }
 
@@ -122,11 +148,16 @@ func (a *Authority) redeem(source string, r api.Redeem) (answer api.Answer, err 
 	if err == nil {
 		answer.BlindSignature, err = blindrsa.NewSigner(a.key).BlindSign(r.Blinded)
 	}
-	if ledger.CodeOf(err) == ledger.Failed { // its text is for the operator
-		slog.Error("redeeming a code", "error", err)
-		err = ledger.Failed.Errorf("the authority could not record the redemption; try again with the same code")
+	return answer, forCaller("the redemption", err)
+}
+
+// forCaller keeps the text of the authority's own faults for its operator.
+func forCaller(what string, err error) error {
+	if ledger.CodeOf(err) != ledger.Failed {
+		return err
 	}
-	return answer, err
+	slog.Error("recording "+what, "error", err)
+	return ledger.Failed.Errorf("the authority could not record %s; try again with the same code", what)
 }
 
 // guess looks a code up. Once a source has used up its guesses, right codes are

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
-	"unicode"
 
+	"github.com/glassvault/glassvault/internal/api"
 	"github.com/glassvault/glassvault/internal/files"
 	"github.com/glassvault/glassvault/ledger"
 )
@@ -21,9 +21,11 @@ const codeVersion = 1
 var codeEncoding = base32.NewEncoding("0123456789ABCDEFGHJKMNPQRSTVWXYZ")
 
 // codes is a folder of one-time codes, each a file named by the code's hash.
-// Spending a code creates a second file, which the file system lets exactly one
-// process do.
+// Spending a code on a signature creates a second file, which the file system
+// lets exactly one process do. Spending it on diagnosis keys makes a third.
 type codes string
+
+var errExpired = ledger.CodeExpired.Errorf("this code has expired; ask the health worker for a new one")
 
 type issuedJSON struct {
 	Version int       `json:"version"`
@@ -35,21 +37,10 @@ type spentJSON struct {
 	Request ledger.ID `json:"request"`
 }
 
-// path forgives what people do to a code when they copy it out.
-func (c codes) path(code string) string {
-	code = strings.Map(func(r rune) rune {
-		switch r = unicode.ToUpper(r); {
-		case unicode.IsSpace(r) || unicode.Is(unicode.Dash, r):
-			return -1
-		case r == 'O':
-			return '0'
-		case r == 'I' || r == 'L':
-			return '1'
-		}
-		return r
-	}, code)
-	return filepath.Join(string(c), ledger.Hash("code", []byte(code)).String())
-}
+func codeID(code string) ledger.ID { return ledger.Hash("code", api.PlainCode(code)) }
+
+func (c codes) file(id ledger.ID) string { return filepath.Join(string(c), id.String()) }
+func (c codes) path(code string) string  { return c.file(codeID(code)) }
 
 // issue returns 80 random bits, as four groups of four characters.
 func (c codes) issue(expires time.Time) (string, error) {
@@ -84,12 +75,32 @@ func (c codes) spend(path string, request ledger.ID, now time.Time) error {
 	}
 	err := readCodeFile(path+".spent", &spent)
 	if errors.Is(err, fs.ErrNotExist) {
-		return ledger.CodeExpired.Errorf("this code has expired; ask the health worker for a new one")
+		return errExpired
 	}
 	if err == nil && spent.Request != request {
 		return ledger.CodeUsed.Errorf("this code has been used for another account; ask the health worker for a new one")
 	}
 	return err
+}
+
+// uploadFile is the record that a code has been spent on diagnosis keys.
+func uploadFile(path string) string { return path + ".keys" }
+
+// repeats reports whether a request has spent a code on keys already. If not,
+// the code must still be good for that.
+func (c codes) repeats(path string, request ledger.ID, now time.Time) (bool, error) {
+	var spent spentJSON
+	if err := readCodeFile(uploadFile(path), &spent); err == nil && spent.Request != request {
+		return false, ledger.CodeUsed.Errorf("this code has been used for another device's keys; ask the health worker for a new one")
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err == nil, err
+	}
+	var issued issuedJSON
+	err := readCodeFile(path, &issued)
+	if err == nil && !now.Before(issued.Expires) {
+		err = errExpired
+	}
+	return false, err
 }
 
 func readCodeFile(path string, v any) error {

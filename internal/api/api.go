@@ -10,13 +10,16 @@ import (
 	"net/http"
 	"strings"
 	"time"
+	"unicode"
 
+	"github.com/glassvault/glassvault/exposure"
 	"github.com/glassvault/glassvault/ledger"
 )
 
 // The routes. All take POST.
 const (
 	RedeemPath    = "/v1/redeem"
+	KeysPath      = "/v1/keys"
 	ChallengePath = "/v1/challenge"
 	ProvisionPath = "/v1/provision"
 )
@@ -31,6 +34,34 @@ type Redeem struct {
 	Blinded   []byte    `json:"blinded"`
 }
 
+// MaxUploadKeys bounds an Upload. A fortnight gives 15 keys, and one more for
+// each time that a live key was cut short.
+const MaxUploadKeys = 64
+
+// Upload hands in a diagnosed person's keys.
+type Upload struct {
+	Code string `json:"code"`
+	// Token is a secret of the device, by which the authority knows a repeat
+	// without keeping anything that was derived from the keys.
+	Token ledger.ID      `json:"token"`
+	Keys  []exposure.Key `json:"keys"`
+}
+
+// PlainCode forgives what people do to a code when they copy it out.
+func PlainCode(code string) []byte {
+	return bytes.Map(func(r rune) rune {
+		switch r = unicode.ToUpper(r); {
+		case unicode.IsSpace(r) || unicode.Is(unicode.Dash, r):
+			return -1
+		case r == 'O':
+			return '0'
+		case r == 'I' || r == 'L':
+			return '1'
+		}
+		return r
+	}, []byte(code))
+}
+
 // Provision asks for the master secrets for a decryptor, whose registration
 // the encoded wire.Proof shows.
 type Provision struct {
@@ -38,9 +69,17 @@ type Provision struct {
 	Proof     []byte    `json:"proof"`
 }
 
+// What became of an Upload.
+const (
+	Accepted = "accepted"
+	// Repeated says that this device has used the code before, and nothing more was taken.
+	Repeated = "repeated"
+)
+
 // Answer holds a route's result or its error.
 type Answer struct {
 	BlindSignature []byte        `json:"blind_signature,omitempty"`
+	Upload         string        `json:"upload,omitempty"`
 	Nonce          []byte        `json:"nonce,omitempty"`
 	Letter         []byte        `json:"letter,omitempty"`
 	Error          *ledger.Error `json:"error,omitempty"`
