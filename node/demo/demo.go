@@ -48,6 +48,7 @@ type story struct {
 	proposal client.Proposal
 	people   []locations.Person
 	users    []*client.User
+	codes    []string
 	devnet   *node.Devnet
 	client   *client.Client
 }
@@ -127,7 +128,7 @@ func (s *story) read() error {
 }
 
 func (s *story) tell(ctx context.Context) (*client.Result, error) {
-	s.users = make([]*client.User, len(s.people))
+	s.users, s.codes = make([]*client.User, len(s.people)), make([]string, len(s.people))
 	if err := s.everyone(ctx, "Registering", s.register); err != nil {
 		return nil, err
 	}
@@ -136,6 +137,9 @@ func (s *story) tell(ctx context.Context) (*client.Result, error) {
 		return nil, err
 	}
 	s.say("Each encrypted their trail and posted it to the ledger.")
+	if err := s.warnContacts(ctx); err != nil {
+		return nil, err
+	}
 
 	analyst, err := s.client.Analyst(s.devnet.AnalystHome, client.Spawn(s.Executable))
 	if err != nil {
@@ -198,8 +202,10 @@ func (s *story) everyone(ctx context.Context, step string, act func(ctx context.
 	return group.Wait()
 }
 
+func (s *story) home(i int) string { return filepath.Join(s.dir, "users", strconv.Itoa(i)) }
+
 func (s *story) register(ctx context.Context, i int) error {
-	home := filepath.Join(s.dir, "users", strconv.Itoa(i))
+	home := s.home(i)
 	_, err := client.Init(home, client.UserRole, s.devnet.File)
 	if err != nil {
 		return err
@@ -207,11 +213,10 @@ func (s *story) register(ctx context.Context, i int) error {
 	if s.users[i], err = s.client.User(home); err != nil {
 		return err
 	}
-	code, err := s.devnet.Authority.Issue(time.Now().Add(time.Hour))
-	if err != nil {
+	if s.codes[i], err = s.devnet.Authority.Issue(time.Now().Add(time.Hour)); err != nil {
 		return err
 	}
-	return s.users[i].Register(ctx, code)
+	return s.users[i].Register(ctx, s.codes[i])
 }
 
 func (s *story) share(ctx context.Context, i int) error {
