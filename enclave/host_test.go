@@ -99,7 +99,7 @@ func (w *world) post(user int, data string, edit func(*wire.Policy)) {
 }
 
 func (w *world) tryStart(role tee.Role, platform tee.Platform, start *pb.Start) (*running, error) {
-	e := &running{instance: ct.Must(newInstance(role, platform, []analytics.Function{echo, other}, wasm.Interpreter))}
+	e := &running{instance: ct.Must(newInstance(role, platform, append(analytics.Builtins(), echo, other), wasm.Compiler))}
 	w.t.Cleanup(e.close)
 	start.Role, start.Genesis = string(role), ledger.Encode(w.Network.Genesis)
 	if start.Host == nil {

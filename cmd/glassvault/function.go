@@ -50,14 +50,19 @@ func addFunctionFlags(cmd *cobra.Command, p *client.Proposal) (load func(wasm.Co
 	flags := cmd.Flags()
 	flags.StringVar(&name, "function", "", "heatmap, histogram, or a WebAssembly file")
 	flags.Var(params(p.Params), "param", "a parameter of the function; repeat for more")
-	flags.StringVar(&p.Kind, "kind", "", "the kind of record to read (default: a built-in's own, or location)")
+	flags.StringVar(&p.Kind, "kind", "", "the kind of record to read (default location, but the histogram has none)")
 	flags.Var((*count)(&p.OutputSize), "output-size", "the most bytes that a module may output (default 65536)")
 	flags.Uint32Var(&p.StateSize, "state-size", 0, "the most bytes that a module may keep between runs")
 	required(cmd, "function")
 	return func(config wasm.Config) (err error) {
-		p.Function, err = loadFunction(name, config)
-		p.Kind = cmp.Or(p.Kind, p.Function.Kind, locationKind)
-		return err
+		if p.Function, err = loadFunction(name, config); err != nil {
+			return err
+		}
+		if p.Kind = cmp.Or(p.Kind, p.Function.Kind); p.Kind == "" && p.Function.Module == nil {
+			return ledger.BadInput.Errorf("say which records the %s reads, such as --kind survey", name)
+		}
+		p.Kind = cmp.Or(p.Kind, locationKind)
+		return nil
 	}
 }
 
