@@ -78,7 +78,7 @@ func refusal(err error) (number uint32, codespace, log string) {
 
 // PrepareProposal proposes the waiting transactions that still hold.
 func (a *App) PrepareProposal(_ context.Context, req *types.RequestPrepareProposal) (*types.ResponsePrepareProposal, error) {
-	block := app.Begin(a.network, a.store, req.Time)
+	block := app.Begin(a.network, a.store, req.Height, req.Time)
 	res, room := new(types.ResponsePrepareProposal), req.MaxTxBytes
 	for _, raw := range req.Txs {
 		size := cmttypes.ComputeProtoSizeForTxs([]cmttypes.Tx{raw})
@@ -95,7 +95,7 @@ func (a *App) PrepareProposal(_ context.Context, req *types.RequestPreparePropos
 // ProcessProposal votes against a block with any transaction that does not
 // hold. There are no fees, so nothing else would keep junk off the chain.
 func (a *App) ProcessProposal(_ context.Context, req *types.RequestProcessProposal) (*types.ResponseProcessProposal, error) {
-	block := app.Begin(a.network, a.store, req.Time)
+	block := app.Begin(a.network, a.store, req.Height, req.Time)
 	valid := len(req.Txs) <= block.MaxTxs()
 	for i := 0; valid && i < len(req.Txs); i++ {
 		_, err := a.apply(block, req.Txs[i])
@@ -110,7 +110,7 @@ func (a *App) ProcessProposal(_ context.Context, req *types.RequestProcessPropos
 // FinalizeBlock carries out a decided block. It checks every transaction again,
 // since a node that catches up never sees the proposal.
 func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) (*types.ResponseFinalizeBlock, error) {
-	block := app.Begin(a.network, a.store, req.Time)
+	block := app.Begin(a.network, a.store, req.Height, req.Time)
 	res := new(types.ResponseFinalizeBlock)
 	for _, raw := range req.Txs {
 		result := new(types.ExecTxResult)
@@ -122,6 +122,7 @@ func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) 
 		res.TxResults = append(res.TxResults, result)
 		a.read.Remove(sha256.Sum256(raw))
 	}
+	res.ValidatorUpdates = validatorUpdates(block.Members())
 	changes, err := block.Changes()
 	if err != nil {
 		return nil, err

@@ -61,7 +61,7 @@ func TestOnlyWaitingTransactionsAreRemembered(t *testing.T) {
 }
 
 func TestProposals(t *testing.T) {
-	c := ct.New(t, func(g *wire.Genesis) { g.Params.Limits.MaxBlockTxs = 3 })
+	c := ct.New(t, func(g *wire.Genesis) { g.Limits.MaxBlockTxs = 3 })
 	good, junk := erasures(c, c.Users(1)[0], 2, 3, 4, 5), []byte("junk")
 	before := c.Hash()
 

@@ -27,7 +27,7 @@ func (a *App) next() *app.Block {
 	if height == 0 {
 		at = time.Unix(a.network.Genesis.Time, 0)
 	}
-	return app.Begin(a.network, a.store, at)
+	return app.Begin(a.network, a.store, height+1, at)
 }
 
 func checked(err error) *types.ResponseCheckTx {

@@ -30,18 +30,23 @@ type Event struct {
 // Block gathers the changes of one block. It never writes to its Reader.
 type Block struct {
 	state
-	network *ledger.Network
-	params  *wire.Params
-	now     int64
+	network     *ledger.Network
+	height, now int64
+	// incumbents are the members when the block began.
+	incumbents []*wire.Member
+	// These are read once, and again after a motion or a vote.
+	params            *wire.Params
+	cachedAuthorities ledger.Authorities
 }
 
-// Begin starts a block at the given block time. The first block also writes
+// Begin starts a block at the given height and block time. The first block also writes
 // the state that genesis describes.
-func Begin(network *ledger.Network, previous Reader, at time.Time) *Block {
-	b := &Block{state: newState(previous), network: network, params: new(wire.Params), now: at.Unix()}
+func Begin(network *ledger.Network, previous Reader, height int64, at time.Time) *Block {
+	b := &Block{state: newState(previous), network: network, params: new(wire.Params), height: height, now: at.Unix()}
 	if !b.get(ledger.ParamsKey(), b.params) {
 		b.found()
 	}
+	b.incumbents = b.members()
 	b.sweep()
 	b.sweepDiagnoses()
 	b.keep()
@@ -50,8 +55,10 @@ func Begin(network *ledger.Network, previous Reader, at time.Time) *Block {
 
 func (b *Block) found() {
 	g := b.network.Genesis
-	b.params = g.Params
-	b.put(ledger.ParamsKey(), g.Params)
+	b.params = &wire.Params{Limits: g.Limits}
+	b.put(ledger.ParamsKey(), b.params)
+	b.put(ledger.AttestationKey(0), g.Attestation)
+	b.put(ledger.MembersKey(), &wire.Members{Members: g.Members})
 	for _, m := range g.Members {
 		b.put(ledger.AccountKey(ledger.IDOf(m.Key)), &wire.Account{Role: wire.Role_ROLE_MEMBER, Name: m.Name})
 	}
@@ -75,6 +82,10 @@ func (b *Block) Apply(tx *ledger.Tx) (Event, error) {
 		return Event{}, err
 	}
 	b.keep()
+	if tx.Act.GetMotion() != nil || tx.Act.GetVote() != nil {
+		b.params, b.cachedAuthorities = new(wire.Params), nil
+		b.get(ledger.ParamsKey(), b.params)
+	}
 	return event, nil
 }
 
@@ -94,6 +105,8 @@ func (b *Block) apply(tx *ledger.Tx) (Event, error) {
 		return Event{"commit_run", ledger.IDOf(k.CommitRun.Run)}, b.commitRun(c, k.CommitRun)
 	case *wire.Act_AbortRun:
 		return Event{"abort_run", ledger.IDOf(k.AbortRun.Run)}, b.abortRun(c, k.AbortRun)
+	case *wire.Act_NewEpoch:
+		return Event{"new_epoch", c.signer}, b.newEpoch(c, k.NewEpoch)
 	}
 
 	if !b.get(ledger.AccountKey(c.signer), c.account) && tx.Act.GetRegister() == nil {
@@ -120,7 +133,7 @@ func (b *Block) apply(tx *ledger.Tx) (Event, error) {
 func (b *Block) dispatch(c *call) (Event, error) {
 	switch k := c.Act.Kind.(type) {
 	case *wire.Act_Register:
-		return Event{"register", c.signer}, b.register(c)
+		return Event{"register", c.signer}, b.register(c, k.Register)
 	case *wire.Act_Post:
 		return Event{"post", ledger.IDOf(k.Post.Handle)}, b.post(c, k.Post)
 	case *wire.Act_Grant:
@@ -140,6 +153,10 @@ func (b *Block) dispatch(c *call) (Event, error) {
 		return Event{"publish", ledger.IDOf(k.Publish.Run)}, b.publish(c, k.Publish)
 	case *wire.Act_Diagnoses:
 		return Event{"diagnoses", c.signer}, b.diagnoses(c, k.Diagnoses)
+	case *wire.Act_Motion:
+		return Event{"motion", ledger.ActID(c.Signed)}, b.move(c, k.Motion)
+	case *wire.Act_Vote:
+		return Event{"vote", ledger.IDOf(k.Vote.Motion)}, b.vote(c, k.Vote)
 	}
 	return Event{}, ledger.Malformed.Errorf("the transaction holds no act")
 }

@@ -38,7 +38,7 @@ func TestLedgerAgreesWithNaiveModel(t *testing.T) {
 	for seed := range uint64(20) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			d := &driver{model: &model{registered: map[int]bool{}}, t: t, random: rand.New(rand.NewPCG(seed, 0)), sequences: map[ledger.ID]uint64{}, met: met}
-			limits := func(g *wire.Genesis) { g.Params.Limits.MinThreshold = minThreshold }
+			limits := func(g *wire.Genesis) { g.Limits.MinThreshold = minThreshold }
 			d.chain, d.mirror = ct.New(t, limits), ct.New(t, limits)
 			d.chain.RegisterEnclaves()
 			d.mirror.RegisterEnclaves()

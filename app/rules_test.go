@@ -144,7 +144,7 @@ func TestRefusalsHaveCodesAndChangeNothing(t *testing.T) {
 		"another's decryptor":    {tx(ct.Rival, s.Enclave(tee.Decryptor, ct.Analyst, ct.Signer("e"))), ledger.NotAllowed},
 		"decryptor twice":        {tx(ct.Analyst, s.Enclave(tee.Decryptor, ct.Analyst, ct.Decryptor)), ledger.Exists},
 		"analyst's key manager":  {tx(ct.Analyst, s.Enclave(tee.KeyManager, ct.Analyst, ct.Signer("e"))), ledger.NotAllowed},
-		"second master key":      {tx(ct.Member, s.Enclave(tee.KeyManager, ct.Member, ct.Signer("e"))), ledger.WrongEpoch},
+		"second master key":      {tx(ct.KeyManager, ct.NewEpoch(2)), ledger.WrongEpoch},
 		"rival runs":             {open(ct.Rival, func(*wire.OpenRun) {}), ledger.NotAllowed},
 		"unregistered decryptor": {open(ct.Analyst, func(o *wire.OpenRun) { o.Decryptor = nobody }), ledger.NotRegistered},
 		"second open run":        {open(ct.Analyst, func(*wire.OpenRun) {}), ledger.RunOpen},
@@ -178,7 +178,7 @@ func TestOnlyTheDecryptorsAbortIsRefunded(t *testing.T) {
 }
 
 func TestRateLimitNeverBlocksAWithdrawalOrErasureThatMatters(t *testing.T) {
-	s := newScene(t, func(g *wire.Genesis) { g.Params.Limits.UserActsPerHour = 3 })
+	s := newScene(t, func(g *wire.Genesis) { g.Limits.UserActsPerHour = 3 })
 	grant, withdraw := &wire.Grant{Study: s.study[:]}, &wire.Withdraw{Study: s.study[:]}
 	ct.Want(t, "", s.Post(s.user, s.Policy(), "third act"))
 	before := s.Hash()
@@ -197,7 +197,7 @@ func TestRateLimitNeverBlocksAWithdrawalOrErasureThatMatters(t *testing.T) {
 }
 
 func TestCapsPerAccount(t *testing.T) {
-	s := newScene(t, func(g *wire.Genesis) { g.Params.Limits.MaxGrants, g.Params.Limits.MaxRecords = 1, 1 })
+	s := newScene(t, func(g *wire.Genesis) { g.Limits.MaxGrants, g.Limits.MaxRecords = 1, 1 })
 	terms := s.Terms()
 	terms.Expires += ledger.Day
 	second := &wire.Grant{Study: s.Propose(terms).Bytes()}
@@ -214,7 +214,7 @@ func TestCapsPerAccount(t *testing.T) {
 }
 
 func TestOneBlockExpiresABoundedNumberOfRecords(t *testing.T) {
-	c := ct.New(t, func(g *wire.Genesis) { g.Params.Limits.MaxRecords, g.Params.Limits.UserActsPerHour = 256, 1000 })
+	c := ct.New(t, func(g *wire.Genesis) { g.Limits.MaxRecords, g.Limits.UserActsPerHour = 256, 1000 })
 	c.RegisterEnclaves()
 	var txs [][]byte
 	users, policy := c.Users(21), c.Policy()
@@ -253,7 +253,7 @@ func (b brokenDisk) Get(key []byte) ([]byte, error) {
 // A node that took a failed read for a missing study would leave the others' state.
 func TestFailedReadStopsTheBlock(t *testing.T) {
 	s := newScene(t)
-	block := app.Begin(s.Network, brokenDisk{s.Store}, s.Now)
+	block := app.Begin(s.Network, brokenDisk{s.Store}, 99, s.Now)
 	_, _ = block.Apply(ct.Must(s.Network.ReadTx(s.Tx(s.user, &wire.Grant{Study: s.study[:]}, nil))))
 	if _, err := block.Changes(); !errors.Is(err, errDisk) {
 		t.Fatalf("got %v, want the disk's error", err)
@@ -282,7 +282,7 @@ func FuzzActs(f *testing.F) {
 		if ledger.Sequenced(act) {
 			act.Sequence = s.Account(signer).Sequence + 1
 		}
-		block := app.Begin(s.Network, s.Store, s.Now)
+		block := app.Begin(s.Network, s.Store, 99, s.Now)
 		tx, err := s.Network.ReadTx(s.Network.NewTx(signer, act, map[bool][]byte{true: body}[act.GetPost() != nil]))
 		if err == nil {
 			_, err = block.Apply(tx)

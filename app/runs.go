@@ -11,6 +11,9 @@ import (
 )
 
 func (b *Block) openRun(c *call, open *wire.OpenRun) error {
+	if err := c.needRole(wire.Role_ROLE_ANALYST); err != nil {
+		return err
+	}
 	id, studyID := ledger.RunID(open), ledger.IDOf(open.Study)
 	study, err := b.liveStudy(studyID)
 	if err != nil {
@@ -33,7 +36,8 @@ func (b *Block) openRun(c *call, open *wire.OpenRun) error {
 	case ledger.IsOpen(b.run(ledger.IDOf(study.LastRun)), b.now):
 		return ledger.RunOpen.Errorf("run %s of this study is still open", ledger.IDOf(study.LastRun).Short())
 	}
-	if err := cmp.Or(ledger.CheckRunsLeft(study, terms), ledger.CheckGrants(study.Grants, threshold)); err != nil {
+	_, inactive := b.network.ActiveEnclave(b, ledger.IDOf(open.Decryptor), tee.Decryptor, b.now)
+	if err := cmp.Or(inactive, ledger.CheckRunsLeft(study, terms), ledger.CheckGrants(study.Grants, threshold)); err != nil {
 		return err
 	}
 
@@ -66,7 +70,11 @@ func (b *Block) commitRun(c *call, commit *wire.CommitRun) error {
 	if ledger.IDOf(run.Open.Decryptor) != c.signer {
 		return ledger.NotAllowed.Errorf("only the run's decryptor may commit it")
 	}
-	if !ledger.Allows(b.params, tee.Evaluator, commit.Evaluator) {
+	decryptor, policy := new(wire.Enclave), b.attestation()
+	if b.get(ledger.EnclaveKey(c.signer), decryptor); decryptor.Revoked || !ledger.Allows(policy, tee.Decryptor, decryptor.Measurement, b.now) {
+		return ledger.Revoked.Errorf("the consortium has revoked the run's decryptor, or its measurement")
+	}
+	if !ledger.Allows(policy, tee.Evaluator, commit.Evaluator, b.now) {
 		return ledger.BadEvidence.Errorf("measurement %s is not allowed as evaluator", ledger.IDOf(commit.Evaluator).Short())
 	}
 	stateHashSize := 0
@@ -115,6 +123,8 @@ func (b *Block) publish(c *call, publish *wire.Publish) error {
 		return ledger.NotFound.Errorf("there is no run %s", id.Short())
 	case ledger.IDOf(b.terms(ledger.IDOf(run.Open.Study)).Analyst) != c.signer:
 		return ledger.NotAllowed.Errorf("only a run's analyst may publish its result")
+	case c.account.Role != wire.Role_ROLE_ANALYST:
+		return c.needRole(wire.Role_ROLE_ANALYST)
 	case run.Commit == nil:
 		return ledger.NotCommitted.Errorf("run %s is not committed, and has no result", id.Short())
 	case run.Published != nil:

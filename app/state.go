@@ -76,6 +76,9 @@ func (s *state) get(key []byte, m proto.Message) bool {
 	return len(value) > 0
 }
 
+// Get reads the state as the block has left it so far. A failure goes to Err.
+func (s *state) Get(key []byte, m proto.Message) (bool, error) { return s.get(key, m), nil }
+
 func (s *state) put(key []byte, m proto.Message) { s.tx.tree[string(key)] = ledger.Encode(m) }
 
 func (s *state) remove(key []byte) { s.tx.tree[string(key)] = nil }

@@ -9,18 +9,33 @@ import (
 	"github.com/glassvault/glassvault/ledger/wire"
 )
 
-func (b *Block) register(c *call) error {
-	if c.account.Role != wire.Role_ROLE_NONE {
+func (b *Block) register(c *call, register *wire.Register) error {
+	if c.account.Sequence > 0 || c.account.Name != "" {
 		return ledger.Exists.Errorf("account %s is already registered", c.signer.Short())
 	}
-	c.account.Role = wire.Role_ROLE_USER
+	authority, err := b.network.CheckCredential(b.authorities(), c.signer, register)
+	if err != nil {
+		return err
+	}
+	c.account.Role, c.account.Authority, c.account.Registered = wire.Role_ROLE_USER, uint32(authority), b.now
 	b.appendTo(ledger.BoardKey(), &wire.Entry{Signed: c.Signed})
+	return nil
+}
+
+// needCertified lets a user add to what they share. Anyone may still take away.
+func (b *Block) needCertified(c *call) error {
+	if err := c.needRole(wire.Role_ROLE_USER); err != nil {
+		return err
+	}
+	if all := b.authorities(); int(c.account.Authority) >= len(all) || all[c.account.Authority].Voids(c.account.Registered) {
+		return ledger.Revoked.Errorf("the key that certified this account has been revoked; register a new account with a new code")
+	}
 	return nil
 }
 
 func (b *Block) post(c *call, post *wire.Post) error {
 	policy, limits := post.Policy, b.params.Limits
-	if err := c.needRole(wire.Role_ROLE_USER); err != nil {
+	if err := b.needCertified(c); err != nil {
 		return err
 	}
 	if epoch := b.epoch(); epoch == 0 || policy.Epoch != epoch {
@@ -45,7 +60,7 @@ func (b *Block) post(c *call, post *wire.Post) error {
 }
 
 func (b *Block) grant(c *call, id ledger.ID) error {
-	if err := c.needRole(wire.Role_ROLE_USER); err != nil {
+	if err := b.needCertified(c); err != nil {
 		return err
 	}
 	study, err := b.liveStudy(id)

@@ -28,32 +28,19 @@ func (r *Reader) Account(id ledger.ID) (*Standing, error) {
 		return nil, ledger.NotFound.Errorf("the ledger has no account %s", id.Short())
 	}
 	role := Role(strings.ToLower(strings.TrimPrefix(a.Role.String(), "ROLE_")))
-	return &Standing{Account: id, Role: role, Name: a.Name, Records: liveRecords(r.View, &a)}, nil
+	records, err := liveRecords(r.View, &a)
+	return &Standing{Account: id, Role: role, Name: a.Name, Records: records}, err
 }
 
-// liveRecords leaves out those that have expired and wait to be swept.
-func liveRecords(view *ledger.View, account *wire.Account) []Record {
+// liveRecords leaves out those that have expired and wait to be swept, and those
+// whose key has been destroyed.
+func liveRecords(view *ledger.View, account *wire.Account) ([]Record, error) {
 	records := []Record{}
+	epochs, err := view.Epochs()
 	for _, r := range account.Records {
-		if view.Time.Unix() < r.Policy.GetExpires() {
+		if view.Time.Unix() < r.Policy.GetExpires() && !ledger.Retired(epochs, r.Policy.GetEpoch()) {
 			records = append(records, recordOf(r))
 		}
 	}
-	return records
-}
-
-// Member is an organisation in the consortium.
-type Member struct {
-	ID        ledger.ID `json:"account"`
-	Name      string    `json:"name"`
-	Validator ledger.ID `json:"validator_key"`
-	Power     uint32    `json:"power"`
-}
-
-// Members lists the consortium.
-func (r *Reader) Members() (members []Member, _ error) {
-	for _, m := range r.client.network.Genesis.Members {
-		members = append(members, Member{ledger.IDOf(m.Key), m.Name, ledger.IDOf(m.ValidatorKey), m.Power})
-	}
-	return members, nil
+	return records, err
 }

@@ -74,7 +74,7 @@ func Builtin(name string) (analytics.Function, error) {
 
 // asAnalyst is do for an analyst who must have been admitted.
 func (a *Analyst) asAnalyst(ctx context.Context, work func(*ledger.View, *wire.Account) error) error {
-	return a.as(ctx, wire.Role_ROLE_ANALYST, fmt.Sprintf("the network has not admitted analyst %s; its genesis must name that key", a.ID()), work)
+	return a.as(ctx, wire.Role_ROLE_ANALYST, fmt.Sprintf("the network has not admitted analyst %s; a member must propose its card", a.ID()), work)
 }
 
 // Propose publishes a study.

@@ -60,7 +60,7 @@ func TestAuditPassesAndResumes(t *testing.T) {
 	s.Join(s.study, s.users[2])
 	s.Run(s.study, "{}")
 	first := must(s.client().Audit(t.Context(), home))
-	if !first.OK || first.Height != s.height()-1 || first.Runs != 1 || first.Transactions != 16 || first.Hash != s.Hash() || first.Resumed != 0 {
+	if !first.OK || first.Height != s.height()-1 || first.Runs != 1 || first.Transactions != 17 || first.Hash != s.Hash() || first.Resumed != 0 {
 		t.Fatalf("got %+v at height %d", first, s.height())
 	}
 
@@ -115,7 +115,7 @@ func TestAuditCatchesWhatValidatorsSigned(t *testing.T) {
 			s.ForgeEntry(ledger.StudyLogKey(s.study), &wire.Entry{Signed: s.Network.SignAct(s.users[2], ct.Act(2, &wire.Grant{Study: s.study[:]}))})
 		}},
 		"an uncertified user": {"bad_credential", func(s *story) {
-			s.Cheat(ledger.Pair{}, s.Tx(ct.Signer("invented"), s.Certify(s.users[0].ID()), nil))
+			s.Block(s.Tx(ct.Signer("invented"), s.Certify(s.users[0].ID()), nil))
 		}},
 		"a run below its threshold": {"below_threshold", func(s *story) {
 			study := ct.Get(s.Chain, ledger.StudyKey(s.study), new(wire.Study))

@@ -82,12 +82,16 @@ func (c *Client) readBatches(ctx context.Context, first, next uint64) (batches [
 	if _, err := view.Get(ledger.DiagnosesKey(), &live); err != nil {
 		return nil, err
 	}
+	authorities, err := c.network.Authorities(view)
+	if err != nil {
+		return nil, err
+	}
 	for number := max(first, live.First); number < next; number++ {
 		var entry wire.Entry
 		if _, err := view.Get(ledger.BatchKey(number), &entry); err != nil {
 			return nil, err
 		}
-		act, err := c.network.ReadBatch(entry.Signed)
+		act, err := c.network.ReadBatch(authorities, entry.Signed)
 		if err != nil {
 			return nil, ledger.BadProof.Errorf("batch %d of the ledger's diagnosis keys is forged: %v", number, err)
 		}
@@ -126,9 +130,6 @@ type Authority struct {
 // Authority opens a home that Init made with AuthorityRole.
 func (c *Client) Authority(home string) (*Authority, error) {
 	p, err := c.party(home, AuthorityRole)
-	if err == nil && !c.network.IsAuthority(p.ID()) {
-		err = ledger.NotAllowed.Errorf("the network's genesis does not name the authority in %s", home)
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -157,6 +158,9 @@ func (a *Authority) State(ctx context.Context) (s AuthorityState, err error) {
 	params, paramsErr := view.Params()
 	if err := cmp.Or(rangeErr, accountErr, paramsErr); err != nil {
 		return s, err
+	}
+	if account.Role != wire.Role_ROLE_AUTHORITY {
+		return s, ledger.NotAllowed.Errorf("the network has not admitted the authority in %s, or has revoked it", a.home)
 	}
 	batches, err := a.client.batches(ctx, view, a.next)
 	if err != nil {
@@ -195,13 +199,13 @@ func (s AuthorityState) Sign(keys []exposure.Key) []byte {
 // safe to repeat. It returns the batch's keys, in order, if that batch is the
 // authority's last act. If another is, only Holds can tell what landed.
 func (a *Authority) Post(ctx context.Context, raw []byte) (landed []exposure.Key, err error) {
-	var tx wire.Tx
-	if err := ledger.Decode(raw, &tx); err != nil {
-		return nil, err
-	}
-	act, err := a.client.network.ReadBatch(tx.Signed)
+	tx, err := a.client.network.ReadTx(raw)
 	if err != nil {
 		return nil, err
+	}
+	act := tx.Act
+	if act.GetDiagnoses() == nil || ledger.IDOf(act.Signer) != a.ID() {
+		return nil, ledger.NotAllowed.Errorf("the transaction is not one of this authority's batches")
 	}
 	var account *wire.Account
 	_, err = a.client.submit(ctx, raw, func(view *ledger.View) (_ bool, err error) {

@@ -116,7 +116,7 @@ func (a *Analyst) Result(ctx context.Context, prefix string) (result *Result, er
 				ids = append(ids, id)
 			}
 		}
-		id, err := pick("run in this home", prefix, ids)
+		id, err := Pick("run in this home", prefix, ids)
 		if err != nil {
 			return err
 		}

@@ -65,10 +65,10 @@ func Init(home string, role Role, network *genesis.File) (ledger.ID, error) {
 	return key.signer().ID(), err
 }
 
-// Account returns the account of the key in a home.
-func Account(home string, role Role) (ledger.ID, error) {
+// Signer returns the key in a home.
+func Signer(home string, role Role) (ledger.Signer, error) {
 	key, err := readKey(home, role)
-	return key.signer().ID(), err
+	return key.signer(), err
 }
 
 func readKey(home string, role Role) (keyJSON, error) {

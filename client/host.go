@@ -20,6 +20,8 @@ import (
 
 const cancelGrace = 5 * time.Second
 
+var errLost = errors.New("lost the connection")
+
 // Launcher connects to a fresh enclave in a role. Closing the connection ends it.
 type Launcher func(ctx context.Context, role tee.Role) (io.ReadWriteCloser, error)
 
@@ -47,13 +49,14 @@ type hosted struct {
 	role         tee.Role
 	conn         io.ReadWriteCloser
 	registration *wire.RegisterEnclave
-	sealed       []byte
+	// epochs are those whose secrets a decryptor has.
+	epochs []uint32
 }
 
 func (p *party) host(ctx context.Context, launch Launcher, role tee.Role, start *pb.Start) (*hosted, error) {
 	conn, err := launch(ctx, role)
 	if err != nil {
-		return nil, fmt.Errorf("cannot start the %s: %w", role, err)
+		return nil, ledger.Unavailable.Errorf("cannot start the %s: %v", role, err)
 	}
 	e := &hosted{role: role, conn: conn}
 	start.Role, start.Genesis, start.Host = string(role), ledger.Encode(p.client.network.Genesis), p.ID().Bytes()
@@ -62,7 +65,7 @@ func (p *party) host(ctx context.Context, launch Launcher, role tee.Role, start 
 		e.close()
 		return nil, err
 	}
-	e.registration, e.sealed = res.Registration, res.Sealed
+	e.registration = res.Registration
 	return e, nil
 }
 
@@ -92,7 +95,7 @@ func (e *hosted) call(ctx context.Context, req *pb.Request) (*pb.Response, error
 		err = pb.Read(e.conn, res)
 	}
 	if err != nil {
-		return nil, errors.Join(ctx.Err(), fmt.Errorf("lost the %s: %w", e.role, err))
+		return nil, errors.Join(ctx.Err(), fmt.Errorf("%w with the %s: %w", errLost, e.role, err))
 	}
 	if res.ErrorCode != "" {
 		return nil, ledger.Code(res.ErrorCode).Errorf("the %s refused: %s", e.role, res.Error)

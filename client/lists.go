@@ -71,7 +71,7 @@ func (r *Reader) FindRun(prefix string) (*Run, error) {
 type BoardEntry struct {
 	Index uint64    `json:"index"`
 	Time  time.Time `json:"time"`
-	// Act is "register", "post" or "erase".
+	// Act is "register", "post", "erase", or the change of a motion, whose proposer is then the account.
 	Act     string    `json:"act"`
 	Account ledger.ID `json:"account"`
 	// Record is a post's.
@@ -82,6 +82,9 @@ type BoardEntry struct {
 func (r *Reader) Board(p Page) (List[BoardEntry], error) {
 	return listOf(r, ledger.BoardKey(), p, func(index uint64, entry *wire.Entry, act *wire.Act) (BoardEntry, error) {
 		e := BoardEntry{Index: index, Time: unix(entry.Time), Act: ledger.ActName(act), Account: ledger.IDOf(act.Signer)}
+		if m := act.GetMotion(); m != nil {
+			e.Act = ledger.ChangeName(m)
+		}
 		if post := act.GetPost(); post != nil {
 			e.Record = new(recordOf(&wire.LiveRecord{Policy: post.Policy, Handle: post.Handle, Threshold: entry.Threshold}))
 		}
@@ -97,8 +100,16 @@ type Enclave struct {
 	HostName    string    `json:"host_name"`
 	Measurement ledger.ID `json:"measurement"`
 	Simulated   bool      `json:"simulated"`
+	Revoked     bool      `json:"revoked"`
 	// Time is when it registered.
 	Time time.Time `json:"time"`
+}
+
+// FindEnclave returns the one enclave's ID that starts with prefix.
+func (r *Reader) FindEnclave(prefix string) (ledger.ID, error) {
+	return r.find("enclave", prefix, ledger.EnclavesKey(), func(act *wire.Act) ledger.ID {
+		return ledger.IDOf(act.GetRegisterEnclave().GetIdentity().GetSigningKey())
+	})
 }
 
 // Enclaves lists the key managers and decryptors that have registered.
@@ -110,7 +121,7 @@ func (r *Reader) Enclaves(p Page) (List[Enclave], error) {
 			Simulated: r.client.network.Simulated(), Time: unix(entry.Time),
 		}
 		checked, err := r.Enclave(e.ID, e.Role)
-		if e.Measurement = ledger.ID(checked.Measurement); err == nil {
+		if e.Measurement, e.Revoked = ledger.ID(checked.Measurement), checked.Revoked; err == nil {
 			e.HostName, err = r.name(e.Host)
 		}
 		return e, err

@@ -106,12 +106,13 @@ func (r *Reader) find(what, prefix string, key []byte, idOf func(*wire.Act) ledg
 	if err != nil {
 		return id, err
 	}
-	return pick(what, prefix, ids.Items)
+	return Pick(what, prefix, ids.Items)
 }
 
-func pick(what, prefix string, ids []ledger.ID) (ledger.ID, error) {
+// Pick returns the one ID that starts with prefix. Its errors say what was sought.
+func Pick(what, prefix string, ids []ledger.ID) (ledger.ID, error) {
 	prefix = strings.ToLower(strings.TrimSpace(prefix))
-	ids = slices.DeleteFunc(ids, func(id ledger.ID) bool { return prefix == "" || !strings.HasPrefix(id.String(), prefix) })
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id ledger.ID) bool { return prefix == "" || !strings.HasPrefix(id.String(), prefix) })
 	switch len(ids) {
 	case 0:
 		return ledger.ID{}, ledger.NotFound.Errorf("no %s has an ID that starts with %.80q; check it against the one you were given", what, prefix)

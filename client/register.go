@@ -30,8 +30,12 @@ func (u *User) Register(ctx context.Context, code string) error {
 		}
 		path, c := filepath.Join(u.home, "credential.json"), credentialJSON{}
 		found, err := readJSON(path, &c)
-		if err == nil && !found {
-			if c, err = u.redeem(ctx, code); err == nil {
+		if err != nil {
+			return err
+		}
+		authorities, err := u.client.network.Authorities(view)
+		if present := authorities.Present(); err == nil && (!found || present.Index(c.Authority) < 0) {
+			if c, err = u.redeem(ctx, code, present); err == nil {
 				err = files.Write(path, files.JSON(c), files.Private)
 			}
 		}
@@ -44,34 +48,34 @@ func (u *User) Register(ctx context.Context, code string) error {
 	})
 }
 
-// redeem finds which of genesis's authorities the service is. It says so before
+// redeem finds which of the authorities the service is. It says so before
 // it spends the code.
-func (u *User) redeem(ctx context.Context, code string) (c credentialJSON, err error) {
-	for _, a := range u.client.network.Genesis.Authorities {
-		c = credentialJSON{Version: homeVersion, Authority: ledger.AuthorityID(a.Key)}
-		if c.Credential, err = u.blindSign(ctx, code, c.Authority); ledger.CodeOf(err) != ledger.WrongNetwork {
+func (u *User) redeem(ctx context.Context, code string, authorities ledger.Authorities) (c credentialJSON, err error) {
+	for _, a := range authorities {
+		c = credentialJSON{Version: homeVersion, Authority: a.ID}
+		if c.Credential, err = u.blindSign(ctx, code, a); ledger.CodeOf(err) != ledger.WrongNetwork {
 			break
 		}
 	}
 	return c, err
 }
 
-func (u *User) blindSign(ctx context.Context, code string, authority ledger.ID) ([]byte, error) {
+func (u *User) blindSign(ctx context.Context, code string, authority ledger.Authority) ([]byte, error) {
 	network := u.client.network
-	scheme, err := blindrsa.NewClient(ledger.CredentialScheme, network.Authority(authority))
+	scheme, err := blindrsa.NewClient(ledger.CredentialScheme, authority.RSA)
 	if err != nil {
 		return nil, err
 	}
 	// The blinding comes from the saved seed, so after a crash we send the same
 	// request, which the authority answers again.
 	blinding := sha3.NewSHAKE256()
-	_, _ = blinding.Write(ledger.Hash("blinding", u.seed, network.ID[:], authority[:]).Bytes()) // never fails
+	_, _ = blinding.Write(ledger.Hash("blinding", u.seed, network.ID[:], authority.ID[:]).Bytes()) // never fails
 	blinded, state, err := scheme.Blind(blinding, network.CredentialMessage(u.ID()))
 	if err != nil {
 		return nil, err
 	}
 	answer, err := api.Post(ctx, "health authority", u.client.file.Authority, api.RedeemPath,
-		api.Redeem{Code: code, Authority: authority, Blinded: blinded})
+		api.Redeem{Code: code, Authority: authority.ID, Blinded: blinded})
 	if err != nil {
 		return nil, err
 	}

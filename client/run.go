@@ -84,6 +84,11 @@ func (r *runner) check(ctx context.Context, id ledger.ID) error {
 		return err
 	}
 	if state := s.state.State; state != nil && !r.options.ResetState {
+		if epochs, err := view.Epochs(); err != nil {
+			return err
+		} else if ledger.Retired(epochs, state.Epoch) {
+			return ledger.WrongState.Errorf("the key of the study's state was destroyed with epoch %d; reset the state", state.Epoch)
+		}
 		stored, err := r.stored(ledger.IDOf(state.Run))
 		if err != nil || stored == nil || ledger.StateHash(stored.State) != ledger.IDOf(state.Hash) {
 			return ledger.WrongState.Errorf("the study's state in %s is missing or damaged; restore it, or reset the state", r.runPath(ledger.IDOf(state.Run)))
@@ -153,6 +158,9 @@ func (r *runner) open(ctx context.Context) (ledger.ID, *ledger.View, error) {
 func (r *runner) evaluate(ctx context.Context, view *ledger.View, id ledger.ID) (*storedRun, error) {
 	run, err := view.Run(id)
 	if err != nil {
+		return nil, err
+	}
+	if _, err := r.client.network.ActiveEnclave(view, r.decryptor.id(), tee.Decryptor, view.Time.Unix()); err != nil {
 		return nil, err
 	}
 	proof := &pb.RunProof{Proof: view.Proof(), Run: id[:]}

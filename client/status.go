@@ -25,6 +25,8 @@ type Status struct {
 	ExactRuns int               `json:"exact_runs"`
 	// EpsilonLeft is what the studies that the person consents to may yet add.
 	EpsilonLeft analytics.Epsilon `json:"epsilon_left"`
+	// Warnings are of changes to the network that the person may want to leave before.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Consent is where a person stands with a study that has not expired.
@@ -55,7 +57,14 @@ func (u *User) Status(ctx context.Context) (*Status, error) {
 		if s.Registered = account.Role == wire.Role_ROLE_USER; err != nil || !s.Registered {
 			return err
 		}
-		s.Records = liveRecords(view, account)
+		if s.Records, err = liveRecords(view, account); err != nil {
+			return err
+		}
+		settings, err := u.client.reader(ctx, view).Settings()
+		if err != nil {
+			return err
+		}
+		s.Warnings = settings.ForUsers()
 		studies, err := u.client.reader(ctx, view).Studies(Page{})
 		if err != nil {
 			return err

@@ -81,7 +81,7 @@ func (u *User) Share(ctx context.Context, kind string, data []byte, o ShareOptio
 		return Record{}, err
 	}
 	err = u.asUser(ctx, func(view *ledger.View, account *wire.Account) error {
-		manager, err := view.KeyManager()
+		key, err := view.MasterKey()
 		if err != nil {
 			return err
 		}
@@ -89,11 +89,11 @@ func (u *User) Share(ctx context.Context, kind string, data []byte, o ShareOptio
 		if err != nil {
 			return err
 		}
-		policy.Epoch = manager.Epoch
+		policy.Epoch = key.Number
 		if o.Preview != nil {
 			o.Preview(recordOf(&wire.LiveRecord{Policy: policy, Threshold: policy.MinThreshold}))
 		}
-		post, body, err := u.client.network.SealRecord(rand.Reader, manager.MasterKey, u.ID(), policy, data)
+		post, body, err := u.client.network.SealRecord(rand.Reader, key.MasterKey, u.ID(), policy, data)
 		if err != nil {
 			return err
 		}

@@ -2,38 +2,34 @@ package enclave
 
 import (
 	"bytes"
-
-	"github.com/cloudflare/circl/kem"
+	"slices"
 
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
 )
 
 // decryptor holds master secrets, in memory only, and checks consent before it
 // derives a record's key. It runs no analyst's code.
 type decryptor struct {
 	self
-	epochs map[uint32]epoch
+	secrets secrets
 	// nonce is the one value that can open the next run.
 	nonce []byte
 	run   *session
 }
 
-type epoch struct {
-	secret []byte
-	master kem.PrivateKey
-}
-
 func (d *decryptor) start(req *pb.Start) (*pb.Response, error) {
-	d.epochs = map[uint32]epoch{}
 	return d.startFresh(req.Genesis, &wire.Identity{Host: req.Host, Nonce: req.Nonce})
 }
 
 func (d *decryptor) handle(req *pb.Request) (*pb.Response, error) {
 	switch r := req.Kind.(type) {
 	case *pb.Request_Install:
-		return new(pb.Response), d.install(r.Install)
+		var err error
+		d.secrets, err = d.receive(r.Install)
+		return &pb.Response{Epochs: d.secrets.numbers()}, err
 	case *pb.Request_Challenge:
 		d.nonce, d.run = random(), nil
 		return &pb.Response{Nonce: d.nonce}, nil
@@ -46,27 +42,6 @@ func (d *decryptor) handle(req *pb.Request) (*pb.Response, error) {
 		return nil, errOutOfTurn
 	}
 	return d.run.handle(req)
-}
-
-func (d *decryptor) install(req *pb.Install) error {
-	view, err := d.network.ViewOf(req.GetProof())
-	if err != nil {
-		return err
-	}
-	// Anyone can start a genuine key manager. Only this one's key is the network's.
-	manager, err := view.KeyManager()
-	if err != nil {
-		return err
-	}
-	var secrets pb.Secrets
-	if err := d.read(manager.Identity, req.Letter, &secrets); err != nil {
-		return err
-	}
-	for _, s := range secrets.Epochs {
-		_, master := keyPair(s.Secret, "master key")
-		d.epochs[s.Epoch] = epoch{s.Secret, master}
-	}
-	return nil
 }
 
 // open accepts a run that carries this enclave's latest nonce, once. The nonce
@@ -83,12 +58,15 @@ func (d *decryptor) open(proof *pb.RunProof) error {
 	if !ledger.IsOpen(run.Run, view.Time.Unix()) {
 		return ledger.RunClosed.Errorf("run %s is no longer open", run.ID.Short())
 	}
-	params, err := view.Params()
+	if _, err := d.network.ActiveEnclave(view, d.signer.ID(), tee.Decryptor, view.Time.Unix()); err != nil {
+		return err
+	}
+	policy, err := ledger.Attestation(view)
 	if err != nil {
 		return err
 	}
 	d.nonce = nil
-	d.run = &session{decryptor: d, Run: run, params: params, replay: d.network.NewReplay(run.Terms, run.Pin)}
+	d.run = &session{decryptor: d, Run: run, policy: policy, now: view.Time.Unix(), replay: d.network.NewReplay(run.Terms, run.Pin)}
 	return nil
 }
 
@@ -114,12 +92,12 @@ func (d *decryptor) release(req *pb.Release) (*pb.Response, error) {
 	return &pb.Response{Outcome: outcome}, nil
 }
 
-func (d *decryptor) epoch(number uint32) (epoch, error) {
-	e, ok := d.epochs[number]
-	if !ok {
-		return epoch{}, ledger.WrongEpoch.Errorf("the decryptor has not been given the secret of epoch %d", number)
+func (d *decryptor) epoch(number uint32) (secret, error) {
+	i := slices.IndexFunc(d.secrets, func(s secret) bool { return s.Epoch == number })
+	if i < 0 {
+		return secret{}, ledger.WrongEpoch.Errorf("the decryptor has not been given the secret of epoch %d, which may have been retired", number)
 	}
-	return e, nil
+	return d.secrets[i], nil
 }
 
 func (d *decryptor) runKey(purpose string, number uint32, run ledger.ID) ([]byte, error) {
@@ -127,5 +105,5 @@ func (d *decryptor) runKey(purpose string, number uint32, run ledger.ID) ([]byte
 	if err != nil {
 		return nil, err
 	}
-	return derive(e.secret, purpose, run[:]), nil
+	return derive(e.GetSecret(), purpose, run[:]), nil
 }

@@ -22,7 +22,7 @@ func TestNoOutputBeforeTheCommit(t *testing.T) {
 	ct.Want(t, "", ledger.Decode(r.commit, &tx))
 	run, proof := ct.Get(w.Chain, ledger.RunKey(r.id), new(wire.Run)), r.prove()
 	run.Commit = tx.Signed
-	proof.Proof.Facts[1].Value = ledger.Encode(run)
+	proof.Proof.Facts[0].Value = ledger.Encode(run)
 	ct.Want(t, ledger.BadProof, r.release(r.decryptor, proof, r.finished.Output))
 
 	r.gives("a* b* c*")

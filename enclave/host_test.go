@@ -81,13 +81,43 @@ type world struct {
 
 func newWorld(t testing.TB, edits ...func(*wire.Genesis)) *world {
 	w := &world{Chain: ct.New(t, edits...), t: t}
-	w.manager = w.start(tee.KeyManager, tee.Simulated(tee.KeyManager), &pb.Start{Host: ct.Member.ID().Bytes()})
-	w.Do(ct.Member, w.manager.registration)
+	w.manager = w.keyManager(nil, random())
+	w.sync(w.manager)
 	w.users = w.Users(5)
 	for i, data := range []string{"a", "b", "c", "d"} {
 		w.post(i, data, nil)
 	}
 	return w
+}
+
+// keyManager starts and registers a key manager.
+func (w *world) keyManager(sealed, nonce []byte) *running {
+	k := w.start(tee.KeyManager, tee.Simulated(tee.KeyManager), &pb.Start{Host: ct.Member.ID().Bytes(), Sealed: sealed, Nonce: nonce})
+	w.Do(ct.Member, k.registration)
+	return k
+}
+
+func (w *world) show(k *running) *pb.Response {
+	res := ct.Must(k.call(&pb.Request{Kind: &pb.Request_Sync{Sync: w.Prove(ledger.EpochsKey())}}))
+	k.sealed = res.Sealed
+	return res
+}
+
+// sync has a key manager start any epoch that is due, and returns those that it then holds.
+func (w *world) sync(k *running) []uint32 {
+	if tx := w.show(k).Tx; tx != nil {
+		ct.Want(w.t, "", w.Block(tx)[0])
+	}
+	return w.show(k).Epochs
+}
+
+// policyKeys are those of every version of the attestation policy, and of the hosts' accounts.
+func (w *world) policyKeys() [][]byte {
+	keys := [][]byte{ledger.ParamsKey(), ledger.AccountKey(ct.Member.ID()), ledger.AccountKey(ct.Analyst.ID()), ledger.AccountKey(ct.Rival.ID())}
+	for version := range ct.Get(w.Chain, ledger.ParamsKey(), new(wire.Params)).Attestation + 1 {
+		keys = append(keys, ledger.AttestationKey(version))
+	}
+	return keys
 }
 
 func (w *world) post(user int, data string, edit func(*wire.Policy)) {
@@ -106,7 +136,7 @@ func (w *world) tryStart(role tee.Role, platform tee.Platform, start *pb.Start) 
 		start.Host = ct.Analyst.ID().Bytes()
 	}
 	res, err := e.call(&pb.Request{Kind: &pb.Request_Start{Start: start}})
-	e.registration, e.sealed = res.Registration, res.Sealed
+	e.registration = res.Registration
 	return e, err
 }
 
@@ -144,16 +174,16 @@ func (w *world) forgeCount(id ledger.ID) {
 }
 
 func (w *world) proveEnclaves(decryptor ledger.ID) *wire.Proof {
-	return w.Prove(ledger.ParamsKey(), ledger.EpochKey(), ledger.EnclaveKey(w.manager.id()), ledger.EnclaveKey(decryptor))
+	return w.Prove(append(w.policyKeys(), ledger.EpochsKey(), ledger.EnclaveKey(w.manager.id()), ledger.EnclaveKey(decryptor))...)
 }
 
 func (w *world) provision(decryptor ledger.ID, proof *wire.Proof) (*pb.Letter, error) {
-	res, err := w.manager.call(&pb.Request{Kind: &pb.Request_Provision{Provision: &pb.Provision{Proof: proof, Decryptor: decryptor[:]}}})
+	res, err := w.manager.call(&pb.Request{Kind: &pb.Request_Provision{Provision: &pb.Provision{Proof: proof, Enclave: decryptor[:]}}})
 	return res.Letter, err
 }
 
-func install(d *running, proof *wire.Proof, letter *pb.Letter) error {
-	_, err := d.call(&pb.Request{Kind: &pb.Request_Install{Install: &pb.Install{Proof: proof, Letter: letter}}})
+func (w *world) install(d *running, proof *wire.Proof, letter *pb.Letter) error {
+	_, err := d.call(&pb.Request{Kind: &pb.Request_Install{Install: &pb.Install{Proof: proof, Letter: letter, From: w.manager.id().Bytes()}}})
 	return err
 }
 
@@ -167,7 +197,7 @@ func (w *world) bareDecryptor(analyst ledger.Signer) *running {
 func (w *world) decryptor(analyst ledger.Signer) *running {
 	d := w.bareDecryptor(analyst)
 	proof := w.proveEnclaves(d.id())
-	ct.Want(w.t, "", install(d, proof, ct.Must(w.provision(d.id(), proof))))
+	ct.Want(w.t, "", w.install(d, proof, ct.Must(w.provision(d.id(), proof))))
 	return d
 }
 
@@ -237,8 +267,8 @@ func (r *run) gives(output string) *run {
 }
 
 func (r *run) prove() *pb.RunProof {
-	return &pb.RunProof{Run: r.id[:], Proof: r.Prove(ledger.ParamsKey(), ledger.RunKey(r.id),
-		ledger.TermsKey(ledger.IDOf(r.open.Study)), ledger.EnclaveKey(ledger.IDOf(r.open.Decryptor)))}
+	return &pb.RunProof{Run: r.id[:], Proof: r.Prove(append([][]byte{ledger.RunKey(r.id),
+		ledger.TermsKey(ledger.IDOf(r.open.Study)), ledger.EnclaveKey(ledger.IDOf(r.open.Decryptor))}, r.policyKeys()...)...)}
 }
 
 // gather fetches what an honest host would for the run that has just opened.

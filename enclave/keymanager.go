@@ -16,45 +16,33 @@ const (
 	maxChallenges = 4096
 )
 
-// keyManager makes the master secret, and hands it only to decryptors.
+// keyManager makes master secrets, and hands them only to decryptors and to its
+// peers. It seals nothing else, so each start has new keys and fresh evidence.
 type keyManager struct {
 	self
-	secrets    *pb.Secrets
+	secrets secrets
+	// candidate is the secret that this enclave has made for the next epoch.
+	candidate  *pb.Secret
 	challenges [][]byte
+	// height is that of the latest state that it has been shown.
+	height int64
 }
 
 func (k *keyManager) start(req *pb.Start) (*pb.Response, error) {
-	if err := k.join(req.Genesis); err != nil {
-		return nil, err
+	res, err := k.startFresh(req.Genesis, &wire.Identity{Host: req.Host, Nonce: req.Nonce})
+	if err != nil || len(req.Sealed) == 0 {
+		return res, err
 	}
-	if len(req.Sealed) > 0 {
-		return k.resume(req.Sealed)
-	}
-	secret := &pb.Secret{Epoch: 1, Secret: random()}
-	vault := &pb.Vault{Version: vaultVersion, Seed: random(), Secrets: &pb.Secrets{Epochs: []*pb.Secret{secret}}}
-	masterKey, _ := keyPair(secret.Secret, "master key")
-	k.become(vault.Seed, &wire.Identity{Host: req.Host, Epoch: secret.Epoch, MasterKey: masterKey})
-	var err error
-	if vault.Registration, err = k.attest(); err != nil {
-		return nil, err
-	}
-	k.secrets = vault.Secrets
-	sealed, err := tee.Seal(k.platform, k.network.ID.Bytes(), ledger.Encode(vault))
-	return &pb.Response{Registration: vault.Registration, Sealed: sealed}, err
-}
-
-func (k *keyManager) resume(sealed []byte) (*pb.Response, error) {
-	plaintext, err := tee.Unseal(k.platform, k.network.ID.Bytes(), sealed)
+	plaintext, err := tee.Unseal(k.platform, k.network.ID.Bytes(), req.Sealed)
 	if err != nil {
 		return nil, err
 	}
 	var vault pb.Vault
-	if err := ledger.Decode(plaintext, &vault); err != nil || vault.Version != vaultVersion || vault.Registration.GetIdentity() == nil {
-		return nil, ledger.BadInput.Errorf("the sealed key is not in format version %d, which this release reads", vaultVersion)
+	if err := ledger.Decode(plaintext, &vault); err != nil || vault.Version != vaultVersion {
+		return nil, ledger.BadInput.Errorf("the sealed keys have format version %d, and this release reads version %d", vault.Version, vaultVersion)
 	}
-	k.become(vault.Seed, vault.Registration.Identity)
-	k.secrets = vault.Secrets
-	return &pb.Response{Registration: vault.Registration, Sealed: sealed}, nil
+	k.secrets.add(vault.Secrets)
+	return res, nil
 }
 
 func (k *keyManager) handle(req *pb.Request) (*pb.Response, error) {
@@ -65,29 +53,78 @@ func (k *keyManager) handle(req *pb.Request) (*pb.Response, error) {
 		return &pb.Response{Nonce: nonce}, nil
 	case *pb.Request_Provision:
 		return k.provision(r.Provision)
+	case *pb.Request_Install:
+		given, err := k.receive(r.Install)
+		k.secrets.add(given.pack())
+		return new(pb.Response), err
+	case *pb.Request_Sync:
+		return k.sync(r.Sync)
 	}
 	return nil, errOutOfTurn
 }
 
+// advance refuses a state from before one that it has seen, in which an enclave
+// might not yet be revoked.
+func (k *keyManager) advance(proof *wire.Proof) (*ledger.View, *wire.Epochs, error) {
+	view, err := k.network.ViewOf(proof)
+	if err != nil {
+		return nil, nil, err
+	}
+	if view.Height < k.height {
+		return nil, nil, ledger.BadProof.Errorf("the proof is of height %d, and the key manager has seen %d", view.Height, k.height)
+	}
+	k.height = view.Height
+	epochs, err := view.Epochs()
+	return view, epochs, err
+}
+
+// sync destroys the secrets that the ledger has retired or passed over, and makes
+// the next if one is due. The host must store what is sealed before it sends the
+// announcement: people must not encrypt to a key that a crash can lose.
+func (k *keyManager) sync(proof *wire.Proof) (*pb.Response, error) {
+	_, epochs, err := k.advance(proof)
+	if err != nil {
+		return nil, err
+	}
+	current := ledger.CurrentEpoch(epochs)
+	k.secrets = slices.DeleteFunc(k.secrets, func(s secret) bool { return s.Epoch <= current && !s.liveIn(epochs) })
+	res := &pb.Response{Epochs: k.secrets.live(epochs).numbers()}
+	if ledger.EpochDue(epochs) {
+		// Always a new one: an earlier candidate may have been in a stolen copy of the seal.
+		if k.candidate.GetEpoch() != current+1 {
+			k.candidate = &pb.Secret{Epoch: current + 1, Secret: random()}
+			k.secrets.add([]*pb.Secret{k.candidate})
+		}
+		public, _ := keyPair(k.candidate.Secret, "master key")
+		res.Tx = k.network.NewTx(k.signer, &wire.Act{Kind: &wire.Act_NewEpoch{NewEpoch: &wire.NewEpoch{Number: current + 1, MasterKey: public}}}, nil)
+	}
+	res.Sealed, err = tee.Seal(k.platform, k.network.ID.Bytes(), ledger.Encode(&pb.Vault{Version: vaultVersion, Secrets: k.secrets.pack()}))
+	return res, err
+}
+
 // provision has no clock to tell an old view of the ledger from a new one. Its
 // own challenge in the registration shows that the view, and the policy in it,
-// is no older than the challenge.
+// is no older than the challenge. Only that view's epochs are handed over.
 //
 // Answering does not use the challenge up. The registration is public, so anyone
 // could ask first and lock the analyst out, while a second letter to the same
-// decryptor gives nothing away.
+// enclave gives nothing away.
 func (k *keyManager) provision(req *pb.Provision) (*pb.Response, error) {
-	view, err := k.network.ViewOf(req.GetProof())
+	view, epochs, err := k.advance(req.GetProof())
 	if err != nil {
 		return nil, err
 	}
-	decryptor, err := view.Enclave(ledger.IDOf(req.Decryptor), tee.Decryptor)
+	role := tee.Decryptor
+	if req.Peer {
+		role = tee.KeyManager
+	}
+	to, err := k.network.ActiveEnclave(view, ledger.IDOf(req.Enclave), role, view.Time.Unix())
 	if err != nil {
 		return nil, err
 	}
-	if !slices.ContainsFunc(k.challenges, func(nonce []byte) bool { return bytes.Equal(nonce, decryptor.Nonce) }) {
-		return nil, ledger.BadNonce.Errorf("the decryptor's registration answers no open challenge of the key manager; start again")
+	if !slices.ContainsFunc(k.challenges, func(nonce []byte) bool { return bytes.Equal(nonce, to.Nonce) }) {
+		return nil, ledger.BadNonce.Errorf("the %s's registration answers no open challenge of the key manager; start again", role)
 	}
-	letter, err := k.write(decryptor.Identity, k.secrets)
+	letter, err := k.write(to.Identity, &pb.Secrets{Epochs: k.secrets.live(epochs).pack()})
 	return &pb.Response{Letter: letter}, err
 }

@@ -73,7 +73,7 @@ func TestEpsilonHidesTheSkippedCountAndNeedsNobodyNew(t *testing.T) {
 		study := w.Propose(terms)
 		w.grant(study, 0, 1, 2)
 		// One record does not even decrypt, which only the evaluator can know.
-		wrongKey := w.Enclave(tee.KeyManager, ct.Member, ct.Signer("other")).Identity.MasterKey
+		wrongKey := ct.NewEpoch(1).MasterKey
 		post, body, err := w.Network.SealRecord(bytes.NewReader(make([]byte, 64)), wrongKey, w.users[0].ID(), w.Policy(), []byte("a"))
 		ct.Want(t, "", err)
 		ct.Want(t, "", w.Block(w.Tx(w.users[0], post, body))[0])

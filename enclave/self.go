@@ -51,27 +51,17 @@ func keyPair(secret []byte, purpose string) (public []byte, private kem.PrivateK
 	return public, sk
 }
 
-// become derives the enclave's keys from seed, and completes its identity with them.
-func (s *self) become(seed []byte, identity *wire.Identity) {
-	s.signer = ledger.NewSigner([32]byte(derive(seed, "signing key")))
-	identity.Network, identity.Role, identity.SigningKey = s.network.ID.Bytes(), string(s.role), s.signer.ID().Bytes()
-	identity.EncryptionKey, s.private = keyPair(seed, "encryption key")
-	s.identity = identity
-}
-
-func (s *self) attest() (*wire.RegisterEnclave, error) {
-	evidence, err := s.platform.Attest(ledger.IdentityHash(s.identity))
-	return &wire.RegisterEnclave{Identity: s.identity, Evidence: evidence}, err
-}
-
-// startFresh starts an enclave that remembers nothing.
+// startFresh gives the enclave new keys, and evidence for them.
 func (s *self) startFresh(genesis []byte, identity *wire.Identity) (*pb.Response, error) {
 	if err := s.join(genesis); err != nil {
 		return nil, err
 	}
-	s.become(random(), identity)
-	registration, err := s.attest()
-	return &pb.Response{Registration: registration}, err
+	s.signer = ledger.NewSigner([32]byte(random()))
+	identity.Network, identity.Role, identity.SigningKey = s.network.ID.Bytes(), string(s.role), s.signer.ID().Bytes()
+	identity.EncryptionKey, s.private = keyPair(random(), "encryption key")
+	s.identity = identity
+	evidence, err := s.platform.Attest(ledger.IdentityHash(identity))
+	return &pb.Response{Registration: &wire.RegisterEnclave{Identity: identity, Evidence: evidence}}, err
 }
 
 // letterInfo binds a letter to both enclaves, and so to their network and roles.

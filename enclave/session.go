@@ -14,7 +14,9 @@ import (
 type session struct {
 	*decryptor
 	*ledger.Run
-	params *wire.Params
+	// The attestation policy, and the time, of the state that showed the run open.
+	policy *wire.Attestation
+	now    int64
 	replay *ledger.Replay
 	// over is set by a commit, an abort or any error: a host gets no second try.
 	over bool
@@ -72,7 +74,7 @@ func (s *session) pair(evaluator *wire.RegisterEnclave) (*pb.Response, error) {
 	if err := cohort.Check(s.Terms, s.Threshold); err != nil {
 		return nil, err
 	}
-	measurement, err := s.network.CheckEnclave(s.params, evaluator, tee.Evaluator, s.Pin.GetTime())
+	measurement, err := s.network.CheckEnclave(s.policy, evaluator, tee.Evaluator, s.now)
 	if err != nil {
 		return nil, err
 	}

@@ -18,7 +18,7 @@ import (
 var rogue = tee.Simulated("rogue")
 
 // lax gives the same validators and parties another genesis.
-func lax(g *wire.Genesis) { g.Params.Limits.MinThreshold = 1 }
+func lax(g *wire.Genesis) { g.Limits.MinThreshold = 1 }
 
 // forgeEnclave has the validators register an enclave unchecked.
 func (w *world) forgeEnclave(e *running) {
@@ -39,7 +39,7 @@ func TestBlockSignedByTooFew(t *testing.T) {
 			proof := w.proveEnclaves(d.id())
 			_, err := w.provision(d.id(), weak(proof))
 			ct.Want(t, ledger.BadProof, err)
-			ct.Want(t, ledger.BadProof, install(d, weak(proof), ct.Must(w.provision(d.id(), proof))))
+			ct.Want(t, ledger.BadProof, w.install(d, weak(proof), ct.Must(w.provision(d.id(), proof))))
 
 			r := w.newRun(w.study(nil, 0, 1, 2)).upTo(checking)
 			twin := r.clone()
@@ -74,8 +74,7 @@ func TestAnotherGenesis(t *testing.T) {
 	t.Run("its run opens nothing here", func(t *testing.T) {
 		d := w.decryptor(ct.Analyst)
 		r := fake.newRun(fake.study(nil, 0, 1))
-		fake.forgeEnclave(d)
-		r.decryptor, r.open.Decryptor, r.open.Nonce = d, d.id().Bytes(), d.challenge()
+		r.decryptor, r.open.Nonce = d, d.challenge()
 		ct.Want(t, ledger.BadProof, r.upTo(checking).take(checking))
 	})
 	t.Run("its key manager cannot unseal ours", func(t *testing.T) {
@@ -150,7 +149,7 @@ func TestKeyManagerResumesFromItsSeal(t *testing.T) {
 	if _, err := w.tryStart(tee.KeyManager, rogue, &pb.Start{Sealed: w.manager.sealed}); err == nil {
 		t.Fatal("another program unsealed the secret")
 	}
-	w.manager = w.start(tee.KeyManager, tee.Simulated(tee.KeyManager), &pb.Start{Sealed: w.manager.sealed})
+	w.manager = w.keyManager(w.manager.sealed, random())
 	w.newRun(w.study(nil, 0, 1, 2)).gives("a* b* c*")
 }
 
@@ -158,19 +157,18 @@ func TestDecryptorTakesSecretsOnlyFromTheKeyManager(t *testing.T) {
 	w := newWorld(t)
 	d := w.bareDecryptor(ct.Analyst)
 	// A host that chose the secret could read every output.
-	host := w.start(tee.KeyManager, rogue, &pb.Start{Host: ct.Member.ID().Bytes()})
-	impostor := host.program.(*keyManager)
-	letter := ct.Must(impostor.write(d.registration.Identity, impostor.secrets))
-	ct.Want(t, ledger.BadSignature, install(d, w.proveEnclaves(d.id()), letter))
+	host := w.start(tee.KeyManager, rogue, &pb.Start{Host: ct.Member.ID().Bytes(), Nonce: random()})
+	impostor, chosen := host.program.(*keyManager), &pb.Secrets{Epochs: []*pb.Secret{{Epoch: 1, Secret: random()}}}
+	letter := ct.Must(impostor.write(d.registration.Identity, chosen))
+	ct.Want(t, ledger.BadSignature, w.install(d, w.proveEnclaves(d.id()), letter))
 
 	// Claiming the key manager's identity needs its signing key.
 	impostor.identity = w.manager.registration.Identity
-	ct.Want(t, ledger.BadSignature, install(d, w.proveEnclaves(d.id()), ct.Must(impostor.write(d.registration.Identity, impostor.secrets))))
+	ct.Want(t, ledger.BadSignature, w.install(d, w.proveEnclaves(d.id()), ct.Must(impostor.write(d.registration.Identity, chosen))))
 
 	w.manager = host
 	w.forgeEnclave(host)
-	w.Forge(ledger.EpochKey(), &wire.Epoch{Number: 1, KeyManager: host.id().Bytes()})
-	ct.Want(t, ledger.BadEvidence, install(d, w.proveEnclaves(d.id()), letter))
+	ct.Want(t, ledger.BadEvidence, w.install(d, w.proveEnclaves(d.id()), letter))
 }
 
 func TestWrongEvaluatorGetsNoKeys(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/url"
+	"slices"
 
 	"github.com/glassvault/glassvault/internal/files"
 	"github.com/glassvault/glassvault/ledger"
@@ -19,20 +20,24 @@ const (
 type File struct {
 	Network *ledger.Network
 	// Nodes are the URLs of CometBFT RPC servers, in the order to try them.
-	Nodes      []string
-	Authority  string
-	KeyManager string
+	Nodes     []string
+	Authority string
+	// KeyManagers are in the order to try them.
+	KeyManagers []string
+	// Peers are CometBFT's ID@host:port, for a node that joins.
+	Peers []string
 	// Explorer is the URL of a site that shows the ledger, if there is one.
 	Explorer string
 }
 
 type fileJSON struct {
-	Version    int             `json:"version"`
-	Nodes      []string        `json:"nodes"`
-	Authority  string          `json:"authority"`
-	KeyManager string          `json:"key_manager"`
-	Explorer   string          `json:"explorer,omitempty"`
-	Genesis    json.RawMessage `json:"genesis"`
+	Version     int             `json:"version"`
+	Nodes       []string        `json:"nodes"`
+	Authority   string          `json:"authority"`
+	KeyManagers []string        `json:"key_managers"`
+	Peers       []string        `json:"peers,omitempty"`
+	Explorer    string          `json:"explorer,omitempty"`
+	Genesis     json.RawMessage `json:"genesis"`
 }
 
 // ReadFile reads and checks a network file.
@@ -57,13 +62,18 @@ func parseFile(data []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, address := range append([]string{j.Authority, j.KeyManager, j.Explorer}, j.Nodes...) {
+	f := &File{Network: network, Nodes: j.Nodes, Authority: j.Authority, KeyManagers: j.KeyManagers, Peers: j.Peers, Explorer: j.Explorer}
+	return f, checkURLs(slices.Concat(j.Nodes, j.KeyManagers, []string{j.Authority, j.Explorer})...)
+}
+
+func checkURLs(addresses ...string) error {
+	for _, address := range addresses {
 		u, err := url.Parse(address)
 		if address != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
-			return nil, fmt.Errorf("the address %.80q is not an http or https URL", address)
+			return fmt.Errorf("the address %.80q is not an http or https URL", address)
 		}
 	}
-	return &File{Network: network, Nodes: j.Nodes, Authority: j.Authority, KeyManager: j.KeyManager, Explorer: j.Explorer}, nil
+	return nil
 }
 
 // Write saves the network file.
@@ -72,5 +82,5 @@ func (f *File) Write(path string) error {
 	if err != nil {
 		return err
 	}
-	return files.Write(path, files.JSON(fileJSON{fileVersion, f.Nodes, f.Authority, f.KeyManager, f.Explorer, g}), files.Public)
+	return files.Write(path, files.JSON(fileJSON{fileVersion, f.Nodes, f.Authority, f.KeyManagers, f.Peers, f.Explorer, g}), files.Public)
 }

@@ -16,17 +16,21 @@ import (
 
 const maxBlockBytes = 16 << 20
 
+// DefaultMeasurementDelay is the seconds that people have to erase their records
+// before a newly allowed program is trusted with them.
+const DefaultMeasurementDelay = 7 * ledger.Day
+
 // New starts a simulated network's genesis with the default limits. It still
 // needs members, an authority and analysts.
 func New(name string, at time.Time) *wire.Genesis {
-	attestation := &wire.Attestation{Backend: tee.SimulatedBackend}
+	attestation := &wire.Attestation{Backend: tee.SimulatedBackend, MeasurementDelay: DefaultMeasurementDelay}
 	for _, role := range tee.Roles() {
 		m := tee.Simulated(role).Measurement()
 		attestation.Measurements = append(attestation.Measurements, &wire.Measurement{Role: string(role), Value: m[:]})
 	}
 	return &wire.Genesis{
 		Version: ledger.GenesisVersion, Name: name, Time: at.Unix(),
-		Params: &wire.Params{Attestation: attestation, Limits: DefaultLimits()},
+		Limits: DefaultLimits(), Attestation: attestation,
 	}
 }
 

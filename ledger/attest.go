@@ -1,5 +1,7 @@
 package ledger
 
+// Which enclaves the network accepts.
+
 import (
 	"bytes"
 	"slices"
@@ -9,14 +11,25 @@ import (
 
 	"github.com/glassvault/glassvault/ledger/wire"
 	"github.com/glassvault/glassvault/tee"
+	"github.com/glassvault/glassvault/tee/sgx"
 )
 
 // IdentityHash is the data that an enclave's evidence vouches for.
 func IdentityHash(identity *wire.Identity) ID { return Hash("identity", Encode(identity)) }
 
+// Attestation reads the attestation policy that is in force in a state.
+func Attestation(state Getter) (*wire.Attestation, error) {
+	params, policy := new(wire.Params), new(wire.Attestation)
+	if _, err := state.Get(ParamsKey(), params); err != nil {
+		return nil, err
+	}
+	_, err := state.Get(AttestationKey(params.Attestation), policy)
+	return policy, err
+}
+
 // CheckEnclave checks that an enclave's evidence vouches for its identity, on
-// this network and in this role, under the ledger's params at the given time.
-func (n *Network) CheckEnclave(params *wire.Params, e *wire.RegisterEnclave, role tee.Role, at int64) (tee.Measurement, error) {
+// this network and in this role, under a policy at the given time.
+func (n *Network) CheckEnclave(policy *wire.Attestation, e *wire.RegisterEnclave, role tee.Role, at int64) (tee.Measurement, error) {
 	id := e.GetIdentity()
 	switch {
 	case IDOf(id.GetNetwork()) != n.ID:
@@ -26,35 +39,107 @@ func (n *Network) CheckEnclave(params *wire.Params, e *wire.RegisterEnclave, rol
 	case !wellFormed(id) || len(e.Evidence) > maxEvidence:
 		return tee.Measurement{}, BadEvidence.Errorf("a field of the %s's identity or its evidence has the wrong size", role)
 	}
-	// The back end is genesis's for good, whatever the tree says.
-	policy := tee.Policy{Backend: n.backend(), Allowed: map[tee.Role][]tee.Measurement{}}
-	for _, m := range params.GetAttestation().GetMeasurements() {
-		r := tee.Role(m.Role)
-		policy.Allowed[r] = append(policy.Allowed[r], tee.Measurement(IDOf(m.Value)))
-	}
-	measurement, err := policy.Verify(e.Evidence, role, IdentityHash(id), time.Unix(at, 0))
+	measurement, err := n.teePolicy(policy, at).Verify(e.Evidence, role, IdentityHash(id), time.Unix(at, 0))
 	if err != nil {
 		return tee.Measurement{}, BadEvidence.Errorf("the %s is not attested: %v", role, err)
 	}
 	return measurement, nil
 }
 
-// Allows reports whether the params allow a measurement in a role.
-func Allows(params *wire.Params, role tee.Role, measurement []byte) bool {
-	return slices.ContainsFunc(params.GetAttestation().GetMeasurements(), func(m *wire.Measurement) bool {
-		return m.Role == string(role) && bytes.Equal(m.Value, measurement)
+func (n *Network) teePolicy(a *wire.Attestation, at int64) tee.Policy {
+	// The back end and the root are genesis's for good, whatever the tree says.
+	founding := n.Genesis.Attestation
+	p := tee.Policy{
+		Backend: founding.Backend, Allowed: map[tee.Role][]tee.Measurement{},
+		SGX: tee.SGXPolicy{Root: founding.Sgx.GetRoot(), MinEvaluation: a.GetSgx().GetMinEvaluation()},
+	}
+	for _, m := range a.GetMeasurements() {
+		if r := tee.Role(m.Role); m.From <= at {
+			p.Allowed[r] = append(p.Allowed[r], tee.Measurement(IDOf(m.Value)))
+		}
+	}
+	for _, status := range a.GetSgx().GetStatuses() {
+		p.SGX.Statuses = append(p.SGX.Statuses, sgx.Status(status))
+	}
+	for _, c := range a.GetSgx().GetCollateral() {
+		p.SGX.Collateral = append(p.SGX.Collateral, ReadCollateral(c))
+	}
+	return p
+}
+
+// Allows reports whether a policy allows a measurement in a role at the given time.
+func Allows(policy *wire.Attestation, role tee.Role, measurement []byte, at int64) bool {
+	return slices.ContainsFunc(policy.GetMeasurements(), func(m *wire.Measurement) bool {
+		return m.Role == string(role) && bytes.Equal(m.Value, measurement) && m.From <= at
 	})
 }
 
 // wellFormed reports whether an identity has the fields of its role, and no others.
 func wellFormed(id *wire.Identity) bool {
-	only := func(role tee.Role, field []byte, size int) bool {
-		if id.Role != string(role) {
-			size = 0
-		}
-		return len(field) == size
+	own, other := id.Nonce, id.Function
+	if id.Role == string(tee.Evaluator) {
+		own, other = other, own
 	}
-	return checkIDs(id.Host, id.SigningKey) == nil && len(id.EncryptionKey) == xwing.PublicKeySize &&
-		only(tee.Decryptor, id.Nonce, len(ID{})) && only(tee.Evaluator, id.Function, len(ID{})) &&
-		only(tee.KeyManager, id.MasterKey, xwing.PublicKeySize) && (id.Epoch > 0) == (len(id.MasterKey) > 0)
+	return checkIDs(id.Host, id.SigningKey, own) == nil && len(other) == 0 && len(id.EncryptionKey) == xwing.PublicKeySize
+}
+
+// Enclave is a registered enclave whose evidence has been checked.
+type Enclave struct {
+	*wire.Identity
+	Measurement tee.Measurement
+	Revoked     bool
+}
+
+func registration(state Getter, id ID) (*wire.Enclave, error) {
+	e := new(wire.Enclave)
+	if found, err := state.Get(EnclaveKey(id), e); err != nil {
+		return nil, err
+	} else if !found {
+		return nil, NotFound.Errorf("the ledger has no enclave %s", id.Short())
+	}
+	if IDOf(e.Registration.GetIdentity().GetSigningKey()) != id {
+		return nil, BadEvidence.Errorf("the ledger holds another enclave's evidence for %s", id.Short())
+	}
+	return e, nil
+}
+
+// Enclave returns an enclave that was attested when it registered, which is what
+// its past work needs. It checks the evidence itself, under the policy of that
+// time, and does not take the validators' word for it.
+func (v *View) Enclave(id ID, role tee.Role) (Enclave, error) {
+	e, err := registration(v, id)
+	if err != nil {
+		return Enclave{}, err
+	}
+	var policy wire.Attestation
+	if _, err := v.Get(AttestationKey(e.Attestation), &policy); err != nil {
+		return Enclave{}, err
+	}
+	measurement, err := v.network.CheckEnclave(&policy, e.Registration, role, e.Time)
+	return Enclave{e.Registration.Identity, measurement, e.Revoked}, err
+}
+
+// ActiveEnclave returns an enclave that may be trusted with new work: neither it
+// nor its host has been removed, and its evidence holds under the present policy.
+func (n *Network) ActiveEnclave(state Getter, id ID, role tee.Role, now int64) (Enclave, error) {
+	e, err := registration(state, id)
+	if err != nil {
+		return Enclave{}, err
+	}
+	policy, err := Attestation(state)
+	if err != nil {
+		return Enclave{}, err
+	}
+	measurement, err := n.CheckEnclave(policy, e.Registration, role, now)
+	if err != nil {
+		return Enclave{}, err
+	}
+	var host wire.Account
+	if _, err := state.Get(AccountKey(IDOf(e.Registration.Identity.Host)), &host); err != nil {
+		return Enclave{}, err
+	}
+	if e.Revoked || host.Role == wire.Role_ROLE_NONE {
+		return Enclave{}, Revoked.Errorf("the consortium has revoked %s %s, or removed its host", role, id.Short())
+	}
+	return Enclave{Identity: e.Registration.Identity, Measurement: measurement}, nil
 }

@@ -56,7 +56,10 @@ func (c *Cohort) CheckCommit(commit *wire.CommitRun) error {
 // so only their signed sequence numbers can order them. Keeping the highest of
 // each sort also makes a repeated entry count once.
 type person struct {
-	certified                         bool
+	certified bool
+	// Who certified the account, and when it registered.
+	authority                         int
+	registered                        int64
 	granted, withdrew, erased, posted uint64
 
 	record Member
@@ -71,18 +74,19 @@ func (p *person) consents() bool { return p.certified && p.granted > max(p.withd
 
 func (p *person) refuses() bool { return p.withdrew > 0 && p.withdrew >= p.granted }
 
-func (p *person) hasRecord(now int64) bool {
-	return p.certified && p.posted > p.erased && now < p.record.Post.Policy.Expires
+func (p *person) hasRecord(now int64, retired uint32) bool {
+	return p.certified && p.posted > p.erased && now < p.record.Post.Policy.Expires && p.record.Post.Policy.Epoch > retired
 }
 
-func (p *person) inCohort(now int64, grants uint64) bool {
-	if !p.hasRecord(now) || uint64(p.k) > grants {
+func (p *person) inCohort(now int64, retired uint32, grants uint64) bool {
+	if !p.hasRecord(now, retired) || uint64(p.k) > grants {
 		return false
 	}
 	return p.consents() || p.record.Post.Policy.Scope == wire.Scope_SCOPE_CROWD && !p.refuses()
 }
 
-func cohortOf(people map[ID]*person, now int64) *Cohort {
+// cohortOf leaves out records of the epoch retired, and of those before it.
+func cohortOf(people map[ID]*person, now int64, retired uint32) *Cohort {
 	c := new(Cohort)
 	for _, p := range people {
 		if p.consents() {
@@ -90,7 +94,7 @@ func cohortOf(people map[ID]*person, now int64) *Cohort {
 		}
 	}
 	for _, p := range people {
-		if p.inCohort(now, c.Grants) {
+		if p.inCohort(now, retired, c.Grants) {
 			c.Members = append(c.Members, p.record)
 			if !p.seen {
 				c.New++

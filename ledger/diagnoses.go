@@ -4,7 +4,6 @@ package ledger
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/glassvault/glassvault/ledger/wire"
 )
@@ -25,22 +24,14 @@ func EmbargoEnd(k *wire.DiagnosisKey) int64 {
 	return (int64(k.GetStart())+int64(k.GetPeriod()))*intervalSeconds + embargoSeconds
 }
 
-// IsAuthority reports whether genesis names an account as a health authority's.
-func (n *Network) IsAuthority(account ID) bool {
-	return slices.ContainsFunc(n.Genesis.Authorities, func(a *wire.Authority) bool { return IDOf(a.Signer) == account })
-}
-
-// ReadBatch checks that an act is a batch of diagnosis keys that an authority
-// signed for this network, so that validators cannot raise alarms of their own.
-func (n *Network) ReadBatch(signed *wire.Signed) (*wire.Act, error) {
-	act, err := readAct(signed)
-	if err != nil {
-		return nil, err
+// ReadBatch checks that an act is a batch of diagnosis keys that one of the
+// authorities signed, so that validators cannot raise alarms of their own.
+func (n *Network) ReadBatch(authorities Authorities, signed *wire.Signed) (*wire.Act, error) {
+	act, err := n.readSigned(signed)
+	if err == nil && (act.GetDiagnoses() == nil || !authorities.HasSigner(IDOf(act.Signer))) {
+		err = NotAllowed.Errorf("the act is not a health authority's batch of diagnosis keys")
 	}
-	if act.GetDiagnoses() == nil || !n.IsAuthority(IDOf(act.Signer)) {
-		return nil, NotAllowed.Errorf("the act is not a health authority's batch of diagnosis keys")
-	}
-	return act, n.authenticate(signed, act)
+	return act, err
 }
 
 func checkDiagnoses(keys []*wire.DiagnosisKey) error {

@@ -33,6 +33,8 @@ const (
 	RunClosed      Code = "run_closed"
 	WrongState     Code = "wrong_state"
 	Unavailable    Code = "unavailable"
+	Revoked        Code = "revoked"
+	MotionClosed   Code = "motion_closed"
 	Embargoed      Code = "embargoed"
 	NotCommitted   Code = "not_committed"
 )
@@ -60,7 +62,7 @@ var numbered = []Code{
 	1: Failed, Malformed, TooLarge, WrongNetwork, BadSignature, BadSequence, RateLimited,
 	NotRegistered, NotAllowed, Exists, NotFound, BadCredential, BadRecord, BadEvidence, OverLimit,
 	WrongEpoch, StudyExpired, BelowThreshold, NoRunsLeft, RunOpen, RunClosed, WrongState, Unavailable,
-	Embargoed, NotCommitted,
+	Embargoed, NotCommitted, Revoked, MotionClosed,
 }
 
 // Number is the code's ABCI result code.

@@ -6,6 +6,8 @@ import (
 	"cmp"
 	"unicode/utf8"
 
+	"github.com/cloudflare/circl/kem/xwing"
+
 	"github.com/glassvault/glassvault/internal/text"
 	"github.com/glassvault/glassvault/ledger/wire"
 )
@@ -22,14 +24,16 @@ func readAct(signed *wire.Signed) (*wire.Act, error) {
 		return nil, err
 	}
 	if Sequenced(act) != (act.Sequence > 0) {
-		return nil, Malformed.Errorf("commits and aborts have sequence number 0, and other acts count from 1")
+		return nil, Malformed.Errorf("commits, aborts and new epochs have sequence number 0, and other acts count from 1")
 	}
 	return act, nil
 }
 
-// Sequenced reports whether an act uses up a sequence number. The two that do
-// not close a run, which can happen only once.
-func Sequenced(act *wire.Act) bool { return act.GetCommitRun() == nil && act.GetAbortRun() == nil }
+// Sequenced reports whether an act uses up a sequence number. Those that do not
+// close a run or start an epoch, which can happen only once.
+func Sequenced(act *wire.Act) bool {
+	return act.GetCommitRun() == nil && act.GetAbortRun() == nil && act.GetNewEpoch() == nil
+}
 
 func checkForm(act *wire.Act) error {
 	switch k := act.Kind.(type) {
@@ -56,6 +60,15 @@ func checkForm(act *wire.Act) error {
 		return checkIDs(k.AbortRun.Run)
 	case *wire.Act_Publish:
 		return checkIDs(k.Publish.Run, k.Publish.Outcome)
+	case *wire.Act_Motion:
+		return CheckMotion(k.Motion)
+	case *wire.Act_Vote:
+		return checkIDs(k.Vote.Motion)
+	case *wire.Act_NewEpoch:
+		if len(k.NewEpoch.MasterKey) != xwing.PublicKeySize {
+			return Malformed.Errorf("a master key has %d bytes", xwing.PublicKeySize)
+		}
+		return nil
 	case *wire.Act_Diagnoses:
 		return checkDiagnoses(k.Diagnoses.Keys)
 	}

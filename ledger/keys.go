@@ -12,8 +12,25 @@ import (
 // ParamsKey holds the Params.
 func ParamsKey() []byte { return []byte("params") }
 
-// EpochKey holds the current Epoch.
-func EpochKey() []byte { return []byte("epoch") }
+// AttestationKey holds one version of the Attestation policy, for good.
+func AttestationKey(version uint32) []byte {
+	return binary.BigEndian.AppendUint32([]byte("attestation/"), version)
+}
+
+// MembersKey holds the Members.
+func MembersKey() []byte { return []byte("members") }
+
+// AuthoritiesKey holds the Motions that have changed genesis's authorities.
+func AuthoritiesKey() []byte { return []byte("authorities") }
+
+// EpochsKey holds the Epochs.
+func EpochsKey() []byte { return []byte("epochs") }
+
+// BallotKey holds a motion's Ballot.
+func BallotKey(motion ID) []byte { return append([]byte("ballot/"), motion[:]...) }
+
+// MotionsKey holds the Head of the log of proposed motions.
+func MotionsKey() []byte { return []byte("log/motions") }
 
 // AccountKey holds an Account.
 func AccountKey(account ID) []byte { return append([]byte("account/"), account[:]...) }
@@ -38,7 +55,8 @@ func RunKey(run ID) []byte { return append([]byte("run/"), run[:]...) }
 // EnclaveKey holds an Enclave.
 func EnclaveKey(enclave ID) []byte { return append([]byte("enclave/"), enclave[:]...) }
 
-// BoardKey holds the Head of the board: registrations, records and erasures.
+// BoardKey holds the Head of the board: registrations, records, erasures, and
+// the motions that change cohorts.
 func BoardKey() []byte { return []byte("log/board") }
 
 // CatalogKey holds the Head of the log of proposed studies.

@@ -17,20 +17,25 @@ const (
 	MaxState     = 16 << 20
 )
 
+// MaxMeasurements bounds those that a network allows at once.
+const MaxMeasurements = 64
+
 // Day is a day in the ledger's unit of time.
 const Day = 24 * 60 * 60
 
 const (
-	maxValidators = 200
-	maxKind       = 64
-	maxName       = 200
-	maxPurpose    = 4000
-	maxNoticeLine = 500
-	maxParams     = 64
-	maxParamValue = 4096
-	maxEvidence   = 16 << 10
-	maxRuns       = 10_000
-	million       = 1_000_000
+	maxValidators  = 200
+	maxAuthorities = 256
+	maxFamilies    = 16
+	maxKind        = 64
+	maxName        = 200
+	maxPurpose     = 4000
+	maxNoticeLine  = 500
+	maxParams      = 64
+	maxParamValue  = 4096
+	maxEvidence    = 16 << 10
+	maxRuns        = 10_000
+	million        = 1_000_000
 )
 
 // Threshold is K(n), the grants that a study needs while n records of its kind

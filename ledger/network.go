@@ -2,25 +2,20 @@ package ledger
 
 import (
 	"cmp"
-	"crypto/rsa"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"slices"
 
-	"github.com/cloudflare/circl/blindsign/blindrsa"
 	cmted25519 "github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/glassvault/glassvault/ledger/wire"
 	"github.com/glassvault/glassvault/tee"
+	"github.com/glassvault/glassvault/tee/sgx"
 )
 
 // GenesisVersion is the format of genesis that this code reads.
 const GenesisVersion = 1
-
-// CredentialScheme is the RFC 9474 variant of the authority's signatures.
-const CredentialScheme = blindrsa.SHA384PSSDeterministic
 
 // Network is the root of trust: a checked genesis and what follows from it.
 type Network struct {
@@ -29,18 +24,18 @@ type Network struct {
 	ID      ID
 	Genesis *wire.Genesis
 
-	authorities map[ID]*rsa.PublicKey
+	authorities Authorities
 }
 
 // NewNetwork checks a genesis, which must not change afterwards.
 func NewNetwork(g *wire.Genesis) (*Network, error) {
-	n := &Network{Genesis: g, authorities: map[ID]*rsa.PublicKey{}}
+	n := &Network{Genesis: g}
 	if g.GetVersion() != GenesisVersion {
 		return nil, BadInput.Errorf("genesis has format version %d; this release reads version %d", g.GetVersion(), GenesisVersion)
 	}
 	if err := cmp.Or(
-		checkText("the name", g.Name, 1, maxName), checkParties(g), n.readAuthorities(),
-		checkAttestation(g.Params.GetAttestation()), checkLimits(g.Params.GetLimits()),
+		checkText("the name", g.Name, 1, maxName), CheckMembers(g.Members), n.readAuthorities(), checkAccounts(g),
+		checkAttestation(g.Attestation, g.Time), checkLimits(g.Limits),
 	); err != nil {
 		return nil, BadInput.Errorf("genesis is not valid: %v", err)
 	}
@@ -52,102 +47,78 @@ func NewNetwork(g *wire.Genesis) (*Network, error) {
 // fits, so that a vote on one network counts on no other.
 func (n *Network) ChainID() string { return "gv-" + n.ID.String()[:types.MaxChainIDLen-4] }
 
-// Simulated reports whether the network's enclaves hide nothing from their hosts.
-func (n *Network) Simulated() bool { return n.backend() == tee.SimulatedBackend }
-
-func (n *Network) backend() string { return n.Genesis.Params.Attestation.Backend }
+// Simulated reports whether the network's enclaves may hide nothing from their
+// hosts: its back end is the simulated one, or its SGX root is not Intel's.
+func (n *Network) Simulated() bool {
+	a := n.Genesis.Attestation
+	return a.Backend != tee.SGXBackend || !sgx.IsIntelRoot(a.Sgx.GetRoot())
+}
 
 // Validators returns the founding validator set.
-func (n *Network) Validators() *types.ValidatorSet {
+func (n *Network) Validators() *types.ValidatorSet { return ValidatorsOf(n.Genesis.Members) }
+
+// ValidatorsOf returns the validator set of members that CheckMembers has passed.
+func ValidatorsOf(members []*wire.Member) *types.ValidatorSet {
 	var validators []*types.Validator
-	for _, m := range n.Genesis.Members {
+	for _, m := range members {
 		validators = append(validators, types.NewValidator(cmted25519.PubKey(m.ValidatorKey), int64(m.Power)))
 	}
 	return types.NewValidatorSet(validators)
 }
 
-// AuthorityID names an authority's DER-encoded key.
-func AuthorityID(key []byte) ID { return Hash("authority", key) }
-
-// Authority returns the key with this ID, or nil if genesis does not name it.
-func (n *Network) Authority(id ID) *rsa.PublicKey { return n.authorities[id] }
-
-// CredentialMessage is what an authority signs, blindly, to certify an account.
-func (n *Network) CredentialMessage(account ID) []byte {
-	return frame("credential", n.ID[:], account[:])
-}
-
-// checkCredential checks that an authority certified the account. The keys come
-// from genesis and not from the tree, where validators could write their own.
-func (n *Network) checkCredential(account ID, r *wire.Register) error {
-	key := n.Authority(IDOf(r.GetAuthority()))
-	if key == nil {
-		return BadCredential.Errorf("account %s names an authority that this network does not have", account.Short())
-	}
-	verifier, err := blindrsa.NewVerifier(CredentialScheme, key)
-	if err != nil || verifier.Verify(n.CredentialMessage(account), r.Credential) != nil {
-		return BadCredential.Errorf("the health authority did not certify account %s", account.Short())
-	}
-	return nil
-}
-
 func (n *Network) readAuthorities() error {
-	if len(n.Genesis.Authorities) == 0 {
-		return errors.New("it names no health authority")
+	if count := len(n.Genesis.Authorities); count == 0 || count > maxAuthorities {
+		return fmt.Errorf("it names no health authority, or more than %d", maxAuthorities)
 	}
 	for _, a := range n.Genesis.Authorities {
-		parsed, err := x509.ParsePKIXPublicKey(a.GetKey())
-		key, ok := parsed.(*rsa.PublicKey)
-		if err != nil || !ok || key.N.BitLen() != 2048 || key.E != 65537 {
-			return fmt.Errorf("the key of authority %q is not RSA-2048 with exponent 65537", a.GetName())
+		read, err := readAuthority(a)
+		if err != nil {
+			return err
 		}
-		n.authorities[AuthorityID(a.Key)] = key
+		if n.authorities.Index(read.ID) >= 0 {
+			return fmt.Errorf("a key of %q appears twice", a.Name)
+		}
+		n.authorities = append(n.authorities, read)
 	}
 	return nil
 }
 
-func checkParties(g *wire.Genesis) error {
-	if len(g.Members) == 0 || len(g.Members) > maxValidators {
-		return fmt.Errorf("it must name 1 to %d members", maxValidators)
-	}
-	seen := map[ID]bool{{}: true}
-	check := func(name string, keys ...[]byte) error {
-		for _, key := range keys {
-			if seen[IDOf(key)] {
-				return fmt.Errorf("a key of %q is not 32 bytes long, or appears twice", name)
-			}
-			seen[IDOf(key)] = true
+func checkAccounts(g *wire.Genesis) (err error) {
+	seen := map[ID]bool{}
+	check := func(name string, key []byte) {
+		if err = cmp.Or(err, checkParty(name, key)); err == nil && seen[IDOf(key)] {
+			err = fmt.Errorf("a key of %q appears twice", name)
 		}
-		return checkText("a party's name", name, 1, maxName)
+		seen[IDOf(key)] = true
 	}
 	for _, m := range g.Members {
-		if err := check(m.GetName(), m.GetKey(), m.GetValidatorKey()); err != nil {
-			return err
-		}
-		if m.Power == 0 {
-			return fmt.Errorf("member %q has no voting power", m.Name)
-		}
+		check(m.GetName(), m.GetKey())
 	}
 	for _, a := range g.Analysts {
-		if err := check(a.GetName(), a.GetKey()); err != nil {
-			return err
-		}
+		check(a.GetName(), a.GetKey())
 	}
 	for _, a := range g.Authorities {
-		if err := check(a.GetName(), a.GetSigner()); err != nil {
-			return err
-		}
+		check(a.GetName(), a.GetSigner())
 	}
-	return nil
+	return err
 }
 
-func checkAttestation(a *wire.Attestation) error {
-	if a.GetBackend() != tee.SimulatedBackend {
-		return fmt.Errorf("this release has no attestation back end %q", a.GetBackend())
+func checkAttestation(a *wire.Attestation, founded int64) error {
+	switch backend := a.GetBackend(); {
+	case backend != tee.SimulatedBackend && backend != tee.SGXBackend:
+		return fmt.Errorf("this release has no attestation back end %q", backend)
+	case (backend == tee.SGXBackend) != (a.Sgx != nil):
+		return errors.New("it must have an SGX policy exactly if its back end is SGX")
+	case len(a.Measurements) > MaxMeasurements:
+		return fmt.Errorf("it may allow at most %d measurements", MaxMeasurements)
 	}
-	for _, m := range a.Measurements {
-		if !slices.Contains(tee.Roles(), tee.Role(m.GetRole())) || len(m.Value) != len(tee.Measurement{}) {
-			return fmt.Errorf("the measurement for %q needs a known role and 32 bytes", m.GetRole())
+	for i, m := range a.Measurements {
+		if err := checkMeasurement(m); err != nil {
+			return err
+		}
+		// A program in two roles would let an evaluator's analyst's code ask for the master key.
+		if slices.ContainsFunc(a.Measurements[:i], func(other *wire.Measurement) bool { return IDOf(other.Value) == IDOf(m.Value) }) {
+			return fmt.Errorf("the measurement %x appears twice", m.Value)
 		}
 	}
 	for _, role := range tee.Roles() {
@@ -155,29 +126,17 @@ func checkAttestation(a *wire.Attestation) error {
 			return fmt.Errorf("it allows no measurement for the %s", role)
 		}
 	}
-	return nil
-}
-
-func checkLimits(l *wire.Limits) error {
-	for _, c := range []struct {
-		name             string
-		value, low, high uint32
-	}{
-		{"min_threshold", l.GetMinThreshold(), 1, 1e9},
-		{"threshold_ppm", l.GetThresholdPpm(), 0, million},
-		{"min_new", l.GetMinNew(), 1, 1e9},
-		{"max_record_days", l.GetMaxRecordDays(), 1, 36500},
-		{"max_study_days", l.GetMaxStudyDays(), 1, 36500},
-		{"max_run_seconds", l.GetMaxRunSeconds(), 1, 7 * Day},
-		{"max_grants", l.GetMaxGrants(), 1, 1024},
-		{"max_records", l.GetMaxRecords(), 1, 256},
-		{"user_acts_per_hour", l.GetUserActsPerHour(), 1, 1e9},
-		{"operator_acts_per_hour", l.GetOperatorActsPerHour(), 1, 1e9},
-		{"max_block_txs", l.GetMaxBlockTxs(), 1, 100_000},
-	} {
-		if c.value < c.low || c.value > c.high {
-			return fmt.Errorf("%s is %d, and must be from %d to %d", c.name, c.value, c.low, c.high)
+	if a.Sgx == nil {
+		return nil
+	}
+	checked := &wire.SGX{Root: a.Sgx.Root}
+	for _, c := range a.Sgx.Collateral {
+		if err := SetCollateral(checked, c, founded); err != nil {
+			return err
 		}
 	}
-	return nil
+	if len(checked.Collateral) != len(a.Sgx.Collateral) || len(checked.Collateral) == 0 {
+		return errors.New("it needs SGX collateral, once for each family of platforms")
+	}
+	return checkStatuses(a.Sgx.Statuses)
 }

@@ -53,7 +53,7 @@ func TestFollowingValidatorChanges(t *testing.T) {
 func FuzzProof(f *testing.F) {
 	c := ct.New(f)
 	c.Users(2)
-	genuine := ledger.Encode(c.Prove(ledger.BoardKey(), ledger.EpochKey()))
+	genuine := ledger.Encode(c.Prove(ledger.BoardKey(), ledger.EpochsKey()))
 	want := ct.Get(c, ledger.BoardKey(), new(wire.Head))
 	for at := 0; at < len(genuine); at += 7 {
 		changed := slices.Clone(genuine)
@@ -73,7 +73,7 @@ func FuzzProof(f *testing.F) {
 		if _, err := view.Get(ledger.BoardKey(), &head); err == nil && !ledger.SameHead(&head, want) {
 			t.Fatal("a false value was proved")
 		}
-		if found, _ := view.Get(ledger.EpochKey(), new(wire.Epoch)); found {
+		if found, _ := view.Get(ledger.EpochsKey(), new(wire.Epochs)); found {
 			t.Fatal("an absent key was proved present")
 		}
 	})
@@ -90,9 +90,9 @@ func TestGenesisIsChecked(t *testing.T) {
 		"control character":   func(g *wire.Genesis) { g.Analysts[0].Name = "a\nb" },
 		"no health authority": func(g *wire.Genesis) { g.Authorities = nil },
 		"not RSA-2048":        func(g *wire.Genesis) { g.Authorities[0].Key = []byte("junk") },
-		`back end ""`:         func(g *wire.Genesis) { g.Params = nil },
-		"for the key-manager": func(g *wire.Genesis) { g.Params.Attestation.Measurements = nil },
-		"min_threshold is 0":  func(g *wire.Genesis) { g.Params.Limits.MinThreshold = 0 },
+		`back end ""`:         func(g *wire.Genesis) { g.Attestation = nil },
+		"for the key-manager": func(g *wire.Genesis) { g.Attestation.Measurements = nil },
+		"min_threshold is 0":  func(g *wire.Genesis) { g.Limits.MinThreshold = 0 },
 	} {
 		g := proto.CloneOf(valid)
 		edit(g)

@@ -14,12 +14,14 @@ type Replay struct {
 	// OnRun, if set, is told the cohort of each run that the study's log commits.
 	OnRun func(run ID, pin *wire.Pin, cohort *Cohort)
 
-	network    *Network
-	study      ID
-	kind       string
-	pin        *wire.Pin
-	log, board *wire.Head
-	people     map[ID]*person
+	network     *Network
+	study       ID
+	kind        string
+	pin         *wire.Pin
+	log, board  *wire.Head
+	people      map[ID]*person
+	authorities Authorities
+	retired     uint32 // the last epoch that the board retires
 	// The study's log waits here until the board catches up with it, because
 	// each earlier run's cohort needs both logs as they were then.
 	consents []consent
@@ -39,7 +41,7 @@ type committed struct {
 
 // NewReplay starts on the cohort of the study with these terms at pin.
 func (n *Network) NewReplay(terms *wire.Terms, pin *wire.Pin) *Replay {
-	return &Replay{network: n, study: n.StudyID(terms), kind: terms.Kind, pin: pin, people: map[ID]*person{}}
+	return &Replay{network: n, study: n.StudyID(terms), kind: terms.Kind, pin: pin, people: map[ID]*person{}, authorities: n.authorities}
 }
 
 // Advance moves on from one committed run's pin to a later one, and returns the
@@ -92,10 +94,13 @@ func (r *Replay) addToBoard(entry *wire.Entry, act *wire.Act) error {
 	if err := r.settleRuns(); err != nil {
 		return err
 	}
+	if m := act.GetMotion(); OnBoard(m) {
+		return r.enact(m)
+	}
 	p := r.person(act)
 	switch k := act.Kind.(type) {
 	case *wire.Act_Register:
-		p.certified = true
+		return r.register(p, IDOf(act.Signer), k.Register, entry.Time)
 	case *wire.Act_Erase:
 		p.erased = max(p.erased, act.Sequence)
 	case *wire.Act_Post:
@@ -107,6 +112,32 @@ func (r *Replay) addToBoard(entry *wire.Entry, act *wire.Act) error {
 		}
 	default:
 		return Malformed.Errorf("it does not belong on the board")
+	}
+	return nil
+}
+
+func (r *Replay) register(p *person, account ID, register *wire.Register, at int64) (err error) {
+	authority := r.authorities.Index(IDOf(register.Authority))
+	if !r.TrustValidators || authority < 0 {
+		if authority, err = r.network.CheckCredential(r.authorities, account, register); err != nil {
+			return err
+		}
+	}
+	if p.registered == 0 { // a repeat counts once
+		p.certified, p.authority, p.registered = true, authority, max(at, 1)
+	}
+	return nil
+}
+
+// enact takes the validators' word that a motion passed. That lets them leave
+// people out, as they could anyway, and an authority's signature guards the rest.
+func (r *Replay) enact(m *wire.Motion) (err error) {
+	r.retired = max(r.retired, m.GetRetireEpoch())
+	if r.authorities, err = r.network.ChangeAuthorities(r.authorities, m); err != nil || m.GetRevokeAuthority() == nil {
+		return err
+	}
+	for _, p := range r.people {
+		p.certified = p.certified && !r.authorities[p.authority].Voids(p.registered)
 	}
 	return nil
 }
@@ -146,7 +177,7 @@ func (r *Replay) cohortAt(pin *wire.Pin) *Cohort {
 			c.person.withdrew = max(c.person.withdrew, c.sequence)
 		}
 	}
-	return cohortOf(r.people, pin.GetTime())
+	return cohortOf(r.people, pin.GetTime(), r.retired)
 }
 
 // Cohort checks that the entries were exactly the pinned logs, and applies the rule.

@@ -65,9 +65,8 @@ func (v *View) Run(id ID) (*Run, error) {
 	if r.Run.Commit == nil {
 		return r, nil
 	}
-	act, err := readAct(r.Run.Commit)
-	if err != nil || v.network.authenticate(r.Run.Commit, act) != nil ||
-		!bytes.Equal(act.Signer, r.Open.Decryptor) || IDOf(act.GetCommitRun().GetRun()) != id {
+	act, err := v.network.readSigned(r.Run.Commit)
+	if err != nil || !bytes.Equal(act.Signer, r.Open.Decryptor) || IDOf(act.GetCommitRun().GetRun()) != id {
 		return nil, BadProof.Errorf("the decryptor of run %s did not sign its commit", id.Short())
 	}
 	r.Commit = act.GetCommitRun()

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"google.golang.org/protobuf/proto"
+
 	"github.com/glassvault/glassvault/ledger/wire"
 )
 
@@ -25,7 +27,7 @@ func (n *Network) NewTx(s Signer, act *wire.Act, body []byte) []byte {
 }
 
 // ReadTx decodes a transaction, and checks its form, network and signature, and
-// a registration's credential or a record's proof.
+// its body.
 func (n *Network) ReadTx(raw []byte) (*Tx, error) {
 	if len(raw) > MaxTx {
 		return nil, TooLarge.Errorf("the transaction has %d bytes; the limit is %d", len(raw), MaxTx)
@@ -34,11 +36,8 @@ func (n *Network) ReadTx(raw []byte) (*Tx, error) {
 	if err := Decode(raw, &tx); err != nil {
 		return nil, err
 	}
-	act, err := readAct(tx.Signed)
+	act, err := n.readSigned(tx.Signed)
 	if err != nil {
-		return nil, err
-	}
-	if err := n.authenticate(tx.Signed, act); err != nil {
 		return nil, err
 	}
 	if post := act.GetPost(); post != nil {
@@ -52,8 +51,15 @@ func (n *Network) ReadTx(raw []byte) (*Tx, error) {
 	return &Tx{Act: act, Signed: tx.Signed, Body: tx.Body}, nil
 }
 
-// authenticate checks that the act's signer signed it for this network and, in
-// a registration, is certified.
+func (n *Network) readSigned(signed *wire.Signed) (*wire.Act, error) {
+	act, err := readAct(signed)
+	if err != nil {
+		return nil, err
+	}
+	return act, n.authenticate(signed, act)
+}
+
+// authenticate checks that the act's signer signed it for this network.
 func (n *Network) authenticate(signed *wire.Signed, act *wire.Act) error {
 	signer := IDOf(act.Signer)
 	switch {
@@ -61,8 +67,6 @@ func (n *Network) authenticate(signed *wire.Signed, act *wire.Act) error {
 		return WrongNetwork.Errorf("the act is for network %s, and this is %s", IDOf(act.Network).Short(), n.ID.Short())
 	case !Signed(signer, signed.Signature, "act", signed.Act):
 		return BadSignature.Errorf("%s did not sign this act", signer.Short())
-	case act.GetRegister() != nil:
-		return n.checkCredential(signer, act.GetRegister())
 	}
 	return nil
 }
@@ -70,10 +74,15 @@ func (n *Network) authenticate(signed *wire.Signed, act *wire.Act) error {
 // ActID names a signed act, whatever its signature.
 func ActID(signed *wire.Signed) ID { return Hash("act", signed.GetAct()) }
 
-// ActName names the kind of an act that has one, as its field in wire.Act does.
-func ActName(act *wire.Act) string {
-	m := act.ProtoReflect()
-	return string(m.WhichOneof(m.Descriptor().Oneofs().Get(0)).Name())
+// ActName names the kind of an act, as its field in wire.Act does.
+func ActName(act *wire.Act) string { return oneofName(act) }
+
+func oneofName(message proto.Message) string {
+	m := message.ProtoReflect()
+	if field := m.WhichOneof(m.Descriptor().Oneofs().Get(0)); field != nil {
+		return string(field.Name())
+	}
+	return ""
 }
 
 // StudyID names a study by its terms.

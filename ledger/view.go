@@ -6,8 +6,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/glassvault/glassvault/ledger/wire"
-	"github.com/glassvault/glassvault/tee"
 )
+
+// Getter reads one state of the ledger.
+type Getter interface {
+	// Get reads the message at key, and reports whether there is one.
+	Get(key []byte, m proto.Message) (bool, error)
+}
 
 // View reads one state of the ledger, and returns only values that it has proved.
 type View struct {
@@ -93,44 +98,4 @@ func (v *View) Terms(study ID) (*wire.Terms, error) {
 		return nil, BadProof.Errorf("the ledger holds other terms than those of study %s", study.Short())
 	}
 	return terms, CheckTerms(terms)
-}
-
-// Enclave is a registered enclave whose evidence has been checked.
-type Enclave struct {
-	*wire.Identity
-	Measurement tee.Measurement
-}
-
-// Enclave returns an enclave in the given role. It checks the evidence itself
-// and does not take the validators' word for it.
-func (v *View) Enclave(id ID, role tee.Role) (Enclave, error) {
-	params, err := v.Params()
-	if err != nil {
-		return Enclave{}, err
-	}
-	var e wire.Enclave
-	if err := v.need("enclave", id, EnclaveKey(id), &e); err != nil {
-		return Enclave{}, err
-	}
-	measurement, err := v.network.CheckEnclave(params, e.Registration, role, e.Time)
-	if err != nil {
-		return Enclave{}, err
-	}
-	if IDOf(e.Registration.Identity.SigningKey) != id {
-		return Enclave{}, BadEvidence.Errorf("the ledger holds another enclave's evidence for %s", id.Short())
-	}
-	return Enclave{e.Registration.Identity, measurement}, nil
-}
-
-// KeyManager returns the enclave that made the current epoch's master key.
-func (v *View) KeyManager() (Enclave, error) {
-	var epoch wire.Epoch
-	found, err := v.Get(EpochKey(), &epoch)
-	if err != nil {
-		return Enclave{}, err
-	}
-	if !found {
-		return Enclave{}, WrongEpoch.Errorf("no key manager has registered a master key yet")
-	}
-	return v.Enclave(IDOf(epoch.KeyManager), tee.KeyManager)
 }

@@ -43,7 +43,7 @@ type Authority struct {
 	home   string
 	key    *rsa.PrivateKey
 	public []byte
-	signer ledger.ID
+	signer ledger.Signer
 	codes  codes
 	write  func(path string, data []byte, mode fs.FileMode) error // files.Write, or a test's faulty one
 
@@ -109,7 +109,7 @@ func OpenAuthority(home string) (a *Authority, err error) {
 	if a.key, err = readPEM[*rsa.PrivateKey](filepath.Join(home, authorityKeyFile), "RSA"); err != nil {
 		return nil, err
 	}
-	if a.signer, err = client.Account(home, client.AuthorityRole); err != nil {
+	if a.signer, err = client.Signer(home, client.AuthorityRole); err != nil {
 		return nil, err
 	}
 	a.public, err = x509.MarshalPKIXPublicKey(&a.key.PublicKey)
@@ -120,7 +120,7 @@ func OpenAuthority(home string) (a *Authority, err error) {
 func (a *Authority) PublicKey() []byte { return a.public }
 
 // Signer returns the account that signs the authority's transactions.
-func (a *Authority) Signer() ledger.ID { return a.signer }
+func (a *Authority) Signer() ledger.ID { return a.signer.ID() }
 
 // Issue makes a one-time code for one diagnosed person.
 func (a *Authority) Issue(expires time.Time) (string, error) { return a.codes.issue(expires) }

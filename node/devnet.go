@@ -87,7 +87,7 @@ func (d *Devnet) start(ctx, life context.Context) error {
 	if err != nil {
 		return err
 	}
-	keyManager, err := d.listen(d.File.KeyManager)
+	keyManager, err := d.listen(d.File.KeyManagers[0])
 	if err != nil {
 		return err
 	}
@@ -106,7 +106,7 @@ func (d *Devnet) start(ctx, life context.Context) error {
 	if err != nil {
 		return err
 	}
-	k, err := c.StartKeyManager(ctx, nodeHome(d.config.Dir, 0), client.Spawn(d.config.Executable))
+	k, err := c.StartKeyManager(ctx, nodeHome(d.config.Dir, 0), "", client.Spawn(d.config.Executable))
 	if err != nil {
 		return fmt.Errorf("starting the key manager: %w", err)
 	}
@@ -114,7 +114,7 @@ func (d *Devnet) start(ctx, life context.Context) error {
 	d.serve(life, authority, d.Authority.Handler())
 	d.running.Go(func() { d.warn(d.Authority.Publish(life, c)) })
 	d.running.Go(func() { d.warn(ServeExplorer(life, site, c)) })
-	d.serve(life, keyManager, KeyManagerHandler(k))
+	d.running.Go(func() { d.warn(ServeKeyManager(life, keyManager, k)) })
 	return nil
 }
 

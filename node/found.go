@@ -55,11 +55,11 @@ func found(c DevnetConfig) error {
 		return err
 	}
 	g := genesis.New("Glass-Vault devnet", time.Now())
-	g.Params.Limits = c.Limits
+	g.Limits = c.Limits
 	g.Authorities = []*wire.Authority{{Name: "Devnet health authority", Key: authority.PublicKey(), Signer: authority.Signer().Bytes()}}
 	g.Analysts = []*wire.Analyst{{Name: "Devnet analyst", Key: analyst[:]}}
 	file := &genesis.File{
-		Authority: "http://" + loopback(c.BasePort+authorityPort), KeyManager: "http://" + loopback(c.BasePort+keyManagerPort),
+		Authority: "http://" + loopback(c.BasePort+authorityPort), KeyManagers: []string{"http://" + loopback(c.BasePort+keyManagerPort)},
 		Explorer: "http://" + loopback(c.BasePort+explorerPort),
 	}
 
@@ -76,6 +76,7 @@ func found(c DevnetConfig) error {
 		g.Members, configs, homes = append(g.Members, member), append(configs, cfg), append(homes, cfg.RootDir)
 		peers, file.Nodes = append(peers, p2p.IDAddressString(id, loopback(port))), append(file.Nodes, "http://"+loopback(port+1))
 	}
+	file.Peers = peers
 	if file.Network, err = ledger.NewNetwork(g); err != nil {
 		return err
 	}
@@ -118,20 +119,10 @@ func initMember(cfg *config.Config) (*wire.Member, p2p.ID, error) {
 }
 
 func nodeConfig(home string, port int) *config.Config {
-	cfg := config.DefaultConfig().SetRoot(home)
+	cfg := defaultConfig(home)
 	cfg.Moniker = filepath.Base(home)
-	cfg.LogLevel = "main:info,*:error"
 	cfg.P2P.ListenAddress, cfg.RPC.ListenAddress = "tcp://"+loopback(port), "tcp://"+loopback(port+1)
 	cfg.P2P.PexReactor, cfg.P2P.AddrBookStrict, cfg.P2P.AllowDuplicateIP = false, false, true
-
-	// A request holds a transaction in base64.
-	cfg.Mempool.MaxTxBytes, cfg.RPC.MaxBodyBytes = ledger.MaxTx, 2*ledger.MaxTx
-	cfg.TxIndex.Indexer = "null"
-	cfg.Storage.DiscardABCIResponses = true
-	cfg.Consensus.TimeoutCommit = 100 * time.Millisecond
 	cfg.Consensus.TimeoutPropose = time.Second
-	cfg.Consensus.PeerGossipSleepDuration = 20 * time.Millisecond
-	// Block time comes from the previous block's votes, so an idle chain must tick.
-	cfg.Consensus.CreateEmptyBlocksInterval = 2 * time.Second
 	return cfg
 }

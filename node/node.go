@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 
 	"github.com/cometbft/cometbft/config"
 	"github.com/cometbft/cometbft/libs/cli/flags"
@@ -17,7 +15,6 @@ import (
 	"github.com/cometbft/cometbft/p2p"
 	"github.com/cometbft/cometbft/privval"
 	"github.com/cometbft/cometbft/types"
-	"github.com/spf13/viper"
 
 	"github.com/glassvault/glassvault/abci"
 	"github.com/glassvault/glassvault/app"
@@ -77,39 +74,4 @@ func Run(ctx context.Context, home string, logs io.Writer) (err error) {
 	}
 	n.Wait()
 	return nil
-}
-
-func configPath(home string) string {
-	return filepath.Join(home, config.DefaultConfigDir, config.DefaultConfigFileName)
-}
-
-func readConfig(home string) (*config.Config, error) {
-	v, cfg := viper.New(), config.DefaultConfig()
-	v.SetConfigFile(configPath(home))
-	if err := v.ReadInConfig(); err != nil {
-		return nil, err
-	}
-	if err := v.Unmarshal(cfg); err != nil {
-		return nil, err
-	}
-	cfg.SetRoot(home)
-	if cfg.TxIndex.Indexer != "null" {
-		return nil, errors.New(`tx_index.indexer must be "null": an index would keep a copy of erased records`)
-	}
-	if cfg.Mempool.Type != config.MempoolTypeFlood || !cfg.Mempool.Recheck {
-		return nil, errors.New(`the mempool must have type "flood" and recheck on: the rules follow its order`)
-	}
-	if !cfg.Consensus.CreateEmptyBlocks && cfg.Consensus.CreateEmptyBlocksInterval == 0 {
-		return nil, errors.New("consensus must create empty blocks: clients take only recent headers")
-	}
-	if cfg.Mempool.MaxTxBytes < ledger.MaxTx || cfg.RPC.MaxBodyBytes < ledger.MaxTx*3/2 {
-		return nil, fmt.Errorf("mempool.max_tx_bytes must be at least %d, and rpc.max_body_bytes %d: a study may bring a module that large", ledger.MaxTx, ledger.MaxTx*3/2)
-	}
-	// CometBFT would exit the process over a missing key.
-	for _, path := range []string{cfg.PrivValidatorKeyFile(), cfg.PrivValidatorStateFile()} {
-		if _, err := os.Stat(path); err != nil {
-			return nil, err
-		}
-	}
-	return cfg, cfg.ValidateBasic()
 }

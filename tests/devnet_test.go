@@ -128,14 +128,14 @@ func TestAnalystRunLeavesNoProcess(t *testing.T) {
 	// A key manager that does not answer holds the command with its decryptor alive.
 	file, waiting, release := *n.file, make(chan struct{}), make(chan struct{})
 	defer close(release)
-	file.KeyManager = proxy(t, n.file.KeyManager, func(request []byte, forward func([]byte) []byte) []byte {
-		if !bytes.Contains(request, []byte("proof")) {
+	file.KeyManagers = []string{proxy(t, n.file.KeyManagers[0], func(request []byte, forward func([]byte) []byte) []byte {
+		if !bytes.Contains(request, []byte("enclave")) {
 			return forward(request)
 		}
 		close(waiting)
 		<-release
 		return nil
-	})
+	})}
 	ct.Want(t, "", file.Write(client.NetworkFile(n.analystHome())))
 	held := command()
 	ct.Want(t, "", held.Start())

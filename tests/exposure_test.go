@@ -114,7 +114,7 @@ func TestExposureNotification(t *testing.T) {
 		t.Fatalf("the batch is %+v", b)
 	}
 	for _, home := range others { // who gave no location file
-		if found := ct.Must(ct.Must(n.client.View(ctx)).Get(ledger.AccountKey(ct.Must(client.Account(home, client.UserRole))), new(wire.Account))); found {
+		if found := ct.Must(ct.Must(n.client.View(ctx)).Get(ledger.AccountKey(ct.Must(client.Signer(home, client.UserRole)).ID()), new(wire.Account))); found {
 			t.Error("handing in keys opened an account")
 		}
 	}

@@ -186,7 +186,7 @@ func TestModulesAtAndBeyondTheLimits(t *testing.T) {
 
 	n.asAnalyst(ledger.TooLarge, "propose", "--function", saved(t, padded(ledger.MaxDocument)))
 	for cause, flags := range map[string][]string{
-		"not WebAssembly":          {"--function", saved(t, []byte("package main"))},
+		"not a WebAssembly module": {"--function", saved(t, []byte("package main"))},
 		"no such file":             {"--function", "missing.wasm"},
 		"[heatmap histogram]":      {"--function", "heatmop"},
 		`"field" is missing`:       {"--function", "histogram", "--kind", "survey", "--param", "categories=a"},

@@ -81,14 +81,14 @@ func TestNoPlaintextOrMasterSecretInFilesOrLogs(t *testing.T) {
 	printed := ct.Must(run.CombinedOutput())
 	var traffic bytes.Buffer
 	ct.Must(n.analyst(tap(&traffic, func(*pb.Request) error { return nil })).Run(t.Context(), tapped, client.RunOptions{}))
-	manager := ct.Must(ct.Must(n.client.View(t.Context())).KeyManager())
+	manager := ct.Must(ct.Must(n.client.Read(t.Context())).Enclaves(client.Page{})).Items[0]
 	ct.Want(t, "", n.stop())
 
 	places := contents(t, n.dir)
 	places["what the analyst printed"], places["what the devnet printed"], places["the enclaves' traffic"] = printed, n.stderr.Bytes(), traffic.Bytes()
 
 	// The search can see into the ledger, the blocks, the log and the traffic.
-	public := find(places, append(spellings(manager.SigningKey), []byte("received proposal")))
+	public := find(places, append(spellings(manager.ID[:]), []byte("received proposal")))
 	for _, want := range []string{"ledger.db", "blockstore.db", "node.log", "traffic"} {
 		if !slices.ContainsFunc(public, func(place string) bool { return strings.HasSuffix(place, want) }) {
 			t.Fatalf("the search finds nothing public in %s, only in %v", want, public)
@@ -108,7 +108,7 @@ func TestNoPlaintextOrMasterSecretInFilesOrLogs(t *testing.T) {
 	var vault pb.Vault
 	sealed := ct.Must(os.ReadFile(filepath.Join(n.dir, "node0", "master-key.sealed")))
 	ct.Want(t, "", ledger.Decode(ct.Must(tee.Unseal(tee.Simulated(tee.KeyManager), n.file.Network.ID.Bytes(), sealed)), &vault))
-	if found := find(places, append(spellings(vault.Secrets.Epochs[0].Secret), spellings(vault.Seed)...)); len(found) > 0 {
-		t.Errorf("the master secret or the key manager's own is in %v", found)
+	if found := find(places, spellings(vault.Secrets[0].Secret)); len(found) > 0 {
+		t.Errorf("the master secret is in %v", found)
 	}
 }

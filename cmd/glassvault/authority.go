@@ -165,9 +165,6 @@ func (c *cli) posterFor(home string) (*client.Client, error) {
 		return nil, nil
 	}
 	connection, _, err := c.connect(client.AuthorityRole)
-	if err == nil {
-		_, err = connection.Authority(home)
-	}
 	return connection, err
 }
 

@@ -34,7 +34,7 @@ func (c *cli) devnetCommand() (cmd *cobra.Command) {
 		defer d.Close()
 		network, f := client.NetworkFile(config.Dir), d.File
 		if err := c.print(object{
-			"ready": true, "network": network, "nodes": f.Nodes, "authority": f.Authority, "key_manager": f.KeyManager, "explorer": f.Explorer,
+			"ready": true, "network": network, "nodes": f.Nodes, "authority": f.Authority, "key_managers": f.KeyManagers, "explorer": f.Explorer,
 			"simulated": f.Network.Simulated(),
 		}, func(w io.Writer) {
 			row(w, fmt.Sprintf("ready: network file %s, explorer %s, nodes %s", network, f.Explorer, strings.Join(f.Nodes, " ")))
@@ -64,7 +64,7 @@ func checkResumed(cmd *cobra.Command, config node.DevnetConfig) error {
 	if err != nil {
 		return nil //nolint:nilerr // a new devnet, or a fault that starting will report
 	}
-	has, wants := f.Network.Genesis.Params.Limits, config.Limits
+	has, wants := f.Network.Genesis.Limits, config.Limits
 	for _, setting := range []struct {
 		flag string
 		same bool
@@ -80,25 +80,4 @@ func checkResumed(cmd *cobra.Command, config node.DevnetConfig) error {
 		}
 	}
 	return nil
-}
-
-func (c *cli) nodeCommand() *cobra.Command {
-	var tied bool
-	start := c.command("start", "Run the node in a home until interrupted", 0, func(ctx context.Context, _ []string) error {
-		home, err := c.homeOf("node")
-		if err != nil {
-			return err
-		}
-		ctx, stop := context.WithCancel(ctx)
-		defer stop()
-		if tied {
-			go func() {
-				_, _ = io.Copy(io.Discard, os.Stdin) // however it ends, the parent is gone
-				stop()
-			}()
-		}
-		return node.Run(ctx, home, os.Stderr)
-	})
-	start.Flags().BoolVar(&tied, "until-stdin-ends", false, "also stop when standard input ends")
-	return group("node", "Run a validator", start)
 }

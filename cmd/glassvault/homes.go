@@ -24,6 +24,9 @@ func (c *cli) homeOf(role string) (string, error) {
 	if err != nil {
 		return "", ledger.BadInput.Errorf("%v; give a folder with --home", err)
 	}
+	if role == string(client.MemberRole) { // a member's home is its node's
+		role = "node"
+	}
 	return filepath.Join(dir, ".glassvault", role), nil
 }
 

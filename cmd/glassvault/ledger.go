@@ -35,10 +35,10 @@ func (c *cli) ledgerCommand() *cobra.Command {
 				return []any{e.Index, e.Time, e.Act, e.Account, e.ID, e.Kind, e.Scope, e.Threshold, e.Expires}
 			}),
 		listCommand(c, "enclaves", "List the registered enclaves", (*client.Reader).Enclaves,
-			[]any{"ENCLAVE", "REGISTERED", "ROLE", "MEASUREMENT", "SIMULATED", "HOST"}, func(e client.Enclave) []any {
-				return []any{e.ID, e.Time, e.Role, e.Measurement, yesNo(e.Simulated), e.HostName}
+			[]any{"ENCLAVE", "REGISTERED", "ROLE", "MEASUREMENT", "SIMULATED", "REVOKED", "HOST"}, func(e client.Enclave) []any {
+				return []any{e.ID, e.Time, e.Role, e.Measurement, yesNo(e.Simulated), yesNo(e.Revoked), e.HostName}
 			}),
-		c.receiptCommand(), c.functionCommand())
+		c.receiptCommand(), c.functionCommand(), c.settingsCommand())
 }
 
 func yesNo(b bool) string {
@@ -51,7 +51,7 @@ func yesNo(b bool) string {
 // reading is a command that reads the present state.
 func (c *cli) reading(use, short string, args int, do func(*client.Reader, []string) error) *cobra.Command {
 	return c.command(use, short, args, func(ctx context.Context, args []string) error {
-		connection, _, err := c.connect(auditorHome)
+		connection, _, err := c.connect(c.readerHome)
 		if err != nil {
 			return err
 		}

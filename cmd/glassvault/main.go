@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/ledger"
 )
 
@@ -29,6 +30,8 @@ type cli struct {
 	json          bool
 	// The addresses of enclaves that were started separately.
 	decryptor, evaluator string
+	// readerHome is where a command that only reads looks for the network file.
+	readerHome client.Role
 	// running tells a command's own errors from those of its command line.
 	running  bool
 	progress progress
@@ -37,11 +40,11 @@ type cli struct {
 }
 
 func run(ctx context.Context, args []string) int {
-	c := new(cli)
+	c := &cli{readerHome: auditorHome}
 	root := group("glassvault", "A consent ledger: people's signatures decide what enclaves may decrypt",
 		c.demoCommand(), c.devnetCommand(), c.authorityCommand(), c.userCommand(), c.analystCommand(),
 		c.exposureCommand(), c.trailCommand(), c.verifyCommand(), c.auditCommand(), c.ledgerCommand(), c.explorerCommand(),
-		c.enclaveCommand(), c.nodeCommand())
+		c.enclaveCommand(), c.nodeCommand(), c.memberCommand(), c.keyManagerCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	flags := root.PersistentFlags()
 	flags.StringVar(&c.home, "home", os.Getenv("GLASSVAULT_HOME"), "this party's keys and state (GLASSVAULT_HOME; default ~/.glassvault/ROLE)")

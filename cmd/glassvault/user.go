@@ -92,6 +92,9 @@ func (c *cli) statusCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		for _, warning := range s.Warnings {
+			c.warn(warning)
+		}
 		return c.print(s, func(w io.Writer) {
 			if !s.Registered {
 				row(w, fmt.Sprintf("Account %s is not registered. Run `glassvault user register` with a health worker's code.", s.Account))

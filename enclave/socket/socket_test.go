@@ -2,7 +2,6 @@ package socket
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -10,11 +9,14 @@ import (
 	"strings"
 	"testing"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/glassvault/glassvault/analytics/wasm"
 	ct "github.com/glassvault/glassvault/internal/chaintest"
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/internal/sgxtest"
 	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
 	"github.com/glassvault/glassvault/tee"
 	"github.com/glassvault/glassvault/tee/sgx"
 )
@@ -40,14 +42,17 @@ func TestKeyManagerAttestsAndSealsUnderSGX(t *testing.T) {
 	}
 	// Connections stay open, so ending ctx has to end them.
 	start := func(sealed []byte) *pb.Response {
-		conn, res := ct.Must(net.Dial("tcp", address)), new(pb.Response)
+		conn, all := ct.Must(net.Dial("tcp", address)), new(pb.Response)
 		t.Cleanup(func() { ct.Want(t, "", conn.Close()) })
 		start := &pb.Start{Role: string(tee.KeyManager), Genesis: ledger.Encode(chain.Network.Genesis), Sealed: sealed}
-		ct.Want(t, "", errors.Join(pb.Write(conn, &pb.Request{Kind: &pb.Request_Start{Start: start}}), pb.Read(conn, res)))
-		if res.Error != "" {
-			t.Fatal(res.Error)
+		for _, req := range []*pb.Request{{Kind: &pb.Request_Start{Start: start}}, {Kind: &pb.Request_Sync{Sync: chain.Prove(ledger.EpochsKey())}}} {
+			res := new(pb.Response)
+			ct.Want(t, "", errors.Join(pb.Write(conn, req), pb.Read(conn, res)))
+			if proto.Merge(all, res); res.Error != "" {
+				t.Fatal(res.Error)
+			}
 		}
-		return res
+		return all
 	}
 	first := start(nil)
 	identity := first.Registration.Identity
@@ -56,10 +61,12 @@ func TestKeyManagerAttestsAndSealsUnderSGX(t *testing.T) {
 	}}
 	_, err := policy.Verify(first.Registration.Evidence, tee.KeyManager, ledger.IdentityHash(identity), chain.Now)
 	ct.Want(t, "", err)
-	if bytes.Equal(start(nil).Registration.Identity.MasterKey, identity.MasterKey) {
+	key := ct.Must(chain.Network.ReadTx(first.Tx)).Act.GetNewEpoch().MasterKey
+	chain.Forge(ledger.EpochsKey(), &wire.Epochs{Live: []*wire.Epoch{{Number: 1, KeyHash: ledger.MasterKeyHash(key).Bytes()}}})
+	if len(start(nil).Epochs) > 0 {
 		t.Error("a second connection did not get a fresh enclave")
 	}
-	if !bytes.Equal(start(first.Sealed).Registration.Identity.MasterKey, identity.MasterKey) {
+	if len(start(first.Sealed).Epochs) != 1 {
 		t.Error("the sealed key did not come back")
 	}
 	stop()

@@ -62,11 +62,10 @@ func PlainCode(code string) []byte {
 	}, []byte(code))
 }
 
-// Provision asks for the master secrets for a decryptor, whose registration
-// the encoded wire.Proof shows.
+// Provision asks for the master secrets for an enclave that had registered by a height.
 type Provision struct {
-	Decryptor ledger.ID `json:"decryptor"`
-	Proof     []byte    `json:"proof"`
+	Enclave ledger.ID `json:"enclave"`
+	Height  int64     `json:"height"`
 }
 
 // What became of an Upload.
@@ -81,6 +80,8 @@ type Answer struct {
 	BlindSignature []byte        `json:"blind_signature,omitempty"`
 	Upload         string        `json:"upload,omitempty"`
 	Nonce          []byte        `json:"nonce,omitempty"`
+	Epochs         []uint32      `json:"epochs,omitempty"`
+	From           ledger.ID     `json:"from,omitzero"`
 	Letter         []byte        `json:"letter,omitempty"`
 	Error          *ledger.Error `json:"error,omitempty"`
 }

@@ -29,10 +29,12 @@ type Progress struct {
 	Hash         ledger.ID `json:"hash"`
 	Transactions uint64    `json:"transactions"`
 	Runs         uint64    `json:"runs"`
-	// The hashes of the block, of its results and of the validators that it announced.
+	// The hashes of the block, of its results, of the validators that it announced,
+	// and of the members that its state names.
 	Block      []byte `json:"block"`
 	Results    []byte `json:"results"`
 	Validators []byte `json:"validators"`
+	Members    []byte `json:"members"`
 }
 
 // Broken is a rule that a signed block breaks.
@@ -70,7 +72,7 @@ func Open(network *ledger.Network, dir string) (*Auditor, error) {
 		return nil, err
 	}
 	a := &Auditor{network: network, store: s, Progress: Progress{
-		Version: progressVersion, Hash: network.ID, Results: resultsHash(0), Validators: network.Validators().Hash(),
+		Version: progressVersion, Hash: network.ID, Results: resultsHash(0), Validators: network.Validators().Hash(), Members: network.Validators().Hash(),
 	}}
 	a.replays, _ = lru.New[ledger.ID, *ledger.Replay](replaysKept) // fails only for a size below 1
 	if height, _, hash := s.Last(); height > 0 {
@@ -111,10 +113,13 @@ func (a *Auditor) Authenticate(block *types.Block, light *types.LightBlock) erro
 // Add takes a block that Authenticate has passed. A *Broken error is the chain's
 // fault, and any other is this machine's. After either, the auditor is spent.
 func (a *Auditor) Add(block *types.Block) error {
+	if block.Version.App > app.Version {
+		return fmt.Errorf("block %d follows version %d of the rules, and this release has version %d; upgrade, and audit again", block.Height, block.Version.App, app.Version)
+	}
 	if err := a.confirm(block); err != nil {
 		return err
 	}
-	state := app.Begin(a.network, a.store, block.Time)
+	state := app.Begin(a.network, a.store, block.Height, block.Time)
 	if len(block.Txs) > state.MaxTxs() {
 		return broken(block.Height, string(ledger.OverLimit), "the block has %d transactions, and may have %d", len(block.Txs), state.MaxTxs())
 	}
@@ -155,7 +160,7 @@ func (a *Auditor) confirm(next *types.Block) error {
 		return broken(s.Height, "app_hash", "the block's transactions give the state %s, and the validators signed %s", s.Hash, ledger.IDOf(next.AppHash))
 	case !bytes.Equal(next.LastResultsHash, s.Results):
 		return broken(s.Height, "results_hash", "the validators signed other results than the block's transactions give")
-	case !bytes.Equal(next.NextValidatorsHash, a.network.Validators().Hash()):
+	case !bytes.Equal(next.NextValidatorsHash, s.Members):
 		return broken(s.Height, "validators", "the validators announced other successors than the ledger names")
 	case next.Time.Before(s.Time):
 		return broken(next.Height, "time", "the block is dated before the one that it follows")
@@ -183,6 +188,8 @@ func (a *Auditor) stage(block *types.Block, state *app.Block) error {
 	s := &a.staged
 	s.Height, s.Time, s.Hash, s.Transactions = block.Height, block.Time, ledger.IDOf(hash), s.Transactions+uint64(len(block.Txs))
 	s.Block, s.Results, s.Validators = block.Hash(), resultsHash(len(block.Txs)), block.NextValidatorsHash
+	_, members := state.Members()
+	s.Members = ledger.ValidatorsOf(members).Hash()
 	saved, err := json.Marshal(s)
 	a.store.StageBlob(ledger.Pair{Key: progressBlob(s.Height), Value: saved})
 	return err

@@ -59,14 +59,14 @@ func (c *Chain) Users(n int) (users []ledger.Signer) {
 
 // Policy is that of an ordinary record of kind "note", which lives a week.
 func (c *Chain) Policy() *wire.Policy {
-	return &wire.Policy{Kind: "note", Epoch: 1, Suite: ledger.Suite, Expires: c.Now.Add(7 * 24 * time.Hour).Unix()}
+	return &wire.Policy{Kind: "note", Epoch: max(1, ledger.CurrentEpoch(Get(c, ledger.EpochsKey(), new(wire.Epochs)))), Suite: ledger.Suite, Expires: c.Now.Add(7 * 24 * time.Hour).Unix()}
 }
 
 // Seal encrypts a record to the ledger's master key.
 func (c *Chain) Seal(owner ledger.Signer, policy *wire.Policy, data string) (*wire.Post, []byte) {
-	id := ledger.IDOf(Get(c, ledger.EpochKey(), new(wire.Epoch)).KeyManager)
-	key := Get(c, ledger.EnclaveKey(id), new(wire.Enclave)).Registration.Identity.MasterKey
-	post, body, err := c.Network.SealRecord(rand.Reader, key, owner.ID(), policy, []byte(data))
+	var announced wire.Act
+	Want(c.t, "", ledger.Decode(Get(c, ledger.EpochsKey(), new(wire.Epochs)).Current.Act, &announced))
+	post, body, err := c.Network.SealRecord(rand.Reader, announced.GetNewEpoch().MasterKey, owner.ID(), policy, []byte(data))
 	Want(c.t, "", err)
 	return post, body
 }
@@ -104,23 +104,25 @@ func (c *Chain) Enclave(role tee.Role, host, key ledger.Signer) *wire.RegisterEn
 	identity := &wire.Identity{
 		Network: c.Network.ID.Bytes(), Role: string(role), Host: host.ID().Bytes(), SigningKey: key.ID().Bytes(), EncryptionKey: public,
 	}
-	switch role {
-	case tee.KeyManager:
-		identity.Epoch, identity.MasterKey = 1, public
-	case tee.Decryptor:
-		identity.Nonce = key.ID().Bytes()
-	case tee.Evaluator:
-		identity.Function = key.ID().Bytes()
+	if identity.Nonce = key.ID().Bytes(); role == tee.Evaluator {
+		identity.Nonce, identity.Function = nil, identity.Nonce
 	}
 	return &wire.RegisterEnclave{Identity: identity, Evidence: Must(tee.Simulated(role).Attest(ledger.IdentityHash(identity)))}
 }
 
-// Decryptor is the signing key of the decryptor that RegisterEnclaves registers.
-var Decryptor = Signer("decryptor")
+// The signing keys of the enclaves that RegisterEnclaves registers.
+var Decryptor, KeyManager = Signer("decryptor"), Signer("key manager")
 
-// RegisterEnclaves registers a key manager, and a decryptor for Analyst.
+// NewEpoch announces a master key whose secret nobody needs.
+func NewEpoch(number uint32) *wire.NewEpoch {
+	_, public := xwing.DeriveKeyPairPacked(ledger.Hash("epoch", []byte{byte(number)}).Bytes())
+	return &wire.NewEpoch{Number: number, MasterKey: public}
+}
+
+// RegisterEnclaves registers a key manager with the first epoch, and a decryptor for Analyst.
 func (c *Chain) RegisterEnclaves() {
-	c.Do(Member, c.Enclave(tee.KeyManager, Member, Signer("key manager")))
+	c.Do(Member, c.Enclave(tee.KeyManager, Member, KeyManager))
+	c.Do(KeyManager, NewEpoch(1))
 	c.Do(Analyst, c.Enclave(tee.Decryptor, Analyst, Decryptor))
 }
 

@@ -80,13 +80,11 @@ type Chain struct {
 func New(t testing.TB, edits ...func(*wire.Genesis)) *Chain {
 	c := &Chain{t: t, dir: t.TempDir(), Now: time.Date(2030, time.March, 1, 12, 0, 0, 0, time.UTC)}
 	g := genesis.New("test", c.Now)
-	g.Params.Limits.MinThreshold, g.Params.Limits.MinNew = 3, 1
+	g.Limits.MinThreshold, g.Limits.MinNew = 3, 1
 	g.Authorities = []*wire.Authority{{Name: "authority", Key: Must(x509.MarshalPKIXPublicKey(&authority().PublicKey)), Signer: Authority.ID().Bytes()}}
 	g.Analysts = []*wire.Analyst{{Name: "analyst", Key: Analyst.ID().Bytes()}, {Name: "rival", Key: Rival.ID().Bytes()}}
 	for i := range 4 {
-		key := ed25519.GenPrivKeyFromSecret(fmt.Append(nil, "validator", i))
-		c.Validators = append(c.Validators, key)
-		g.Members = append(g.Members, &wire.Member{Name: "member", Key: Signer("member", i).ID().Bytes(), ValidatorKey: key.PubKey().Bytes(), Power: 1})
+		c.Validators, g.Members = append(c.Validators, validatorKey(i)), append(g.Members, NewMember(i))
 	}
 	for _, edit := range edits {
 		edit(g)
@@ -117,8 +115,9 @@ func (c *Chain) Hash() ledger.ID {
 
 // Block commits a block, and returns each transaction's refusal or nil.
 func (c *Chain) Block(txs ...[]byte) []error {
-	res := Must(c.App.FinalizeBlock(c.t.Context(), &abcitypes.RequestFinalizeBlock{Txs: txs, Time: c.Now}))
+	res := Must(c.App.FinalizeBlock(c.t.Context(), &abcitypes.RequestFinalizeBlock{Txs: txs, Height: c.Header().Height, Time: c.Now}))
 	Must(c.App.Commit(c.t.Context(), nil))
+	c.follow(res.ValidatorUpdates)
 	c.record(txs)
 	c.Now = c.Now.Add(time.Second)
 	refusals := make([]error, len(txs))
@@ -147,8 +146,11 @@ func (c *Chain) Log(key []byte) (entries [][]byte) {
 func (c *Chain) Body(index uint64) []byte { return Must(c.Store.Blob(ledger.BodyBlob(index))) }
 
 // Certify has the authority sign for an account, without the blinding.
-func (c *Chain) Certify(account ledger.ID) *wire.Register {
+func (c *Chain) Certify(account ledger.ID) *wire.Register { return c.CertifyWith(authority(), account) }
+
+// CertifyWith is Certify with any authority's key.
+func (c *Chain) CertifyWith(key *rsa.PrivateKey, account ledger.ID) *wire.Register {
 	digest := sha512.Sum384(c.Network.CredentialMessage(account))
-	signature := Must(rsa.SignPSS(rand.Reader, authority(), crypto.SHA384, digest[:], &rsa.PSSOptions{SaltLength: len(digest)}))
-	return &wire.Register{Authority: ledger.AuthorityID(c.Network.Genesis.Authorities[0].Key).Bytes(), Credential: signature}
+	signature := Must(rsa.SignPSS(rand.Reader, key, crypto.SHA384, digest[:], &rsa.PSSOptions{SaltLength: len(digest)}))
+	return &wire.Register{Authority: ledger.AuthorityID(Must(x509.MarshalPKIXPublicKey(&key.PublicKey))).Bytes(), Credential: signature}
 }

@@ -26,7 +26,7 @@ func (c *Chain) ForgeEntry(log []byte, entry *wire.Entry) {
 // Cheat commits a block without checking signatures, and with the rules reading
 // one key's value, if one is given, from pretend.
 func (c *Chain) Cheat(pretend ledger.Pair, txs ...[]byte) {
-	block := app.Begin(c.Network, pretending{c.Store, pretend}, c.Now)
+	block := app.Begin(c.Network, pretending{c.Store, pretend}, c.Header().Height, c.Now)
 	for _, raw := range txs {
 		tx, act := new(wire.Tx), new(wire.Act)
 		Want(c.t, "", ledger.Decode(raw, tx))

@@ -41,6 +41,7 @@ type Request struct {
 	//	*Request_Finish
 	//	*Request_Commit
 	//	*Request_Release
+	//	*Request_Sync
 	Kind          isRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -209,12 +210,21 @@ func (x *Request) GetRelease() *Release {
 	return nil
 }
 
+func (x *Request) GetSync() *wire.Proof {
+	if x != nil {
+		if x, ok := x.Kind.(*Request_Sync); ok {
+			return x.Sync
+		}
+	}
+	return nil
+}
+
 type isRequest_Kind interface {
 	isRequest_Kind()
 }
 
 type Request_Start struct {
-	// Every role: answers with its registration, a key manager also with sealed.
+	// Every role: answers with its registration.
 	Start *Start `protobuf:"bytes,1,opt,name=start,proto3,oneof"`
 }
 
@@ -229,7 +239,7 @@ type Request_Provision struct {
 }
 
 type Request_Install struct {
-	// Decryptor: takes that letter.
+	// Decryptor and key manager: takes that letter. A decryptor answers with its epochs.
 	Install *Install `protobuf:"bytes,4,opt,name=install,proto3,oneof"`
 }
 
@@ -283,6 +293,12 @@ type Request_Release struct {
 	Release *Release `protobuf:"bytes,14,opt,name=release,proto3,oneof"`
 }
 
+type Request_Sync struct {
+	// Key manager: takes the ledger's Epochs. It answers with those that it holds,
+	// all its secrets sealed, and a NewEpoch transaction if one is due.
+	Sync *wire.Proof `protobuf:"bytes,15,opt,name=sync,proto3,oneof"`
+}
+
 func (*Request_Start) isRequest_Kind() {}
 
 func (*Request_Challenge) isRequest_Kind() {}
@@ -311,6 +327,8 @@ func (*Request_Commit) isRequest_Kind() {}
 
 func (*Request_Release) isRequest_Kind() {}
 
+func (*Request_Sync) isRequest_Kind() {}
+
 // Response holds whichever answers the request calls for, or an error.
 type Response struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -324,6 +342,7 @@ type Response struct {
 	Output        []byte                 `protobuf:"bytes,8,opt,name=output,proto3" json:"output,omitempty"`
 	State         []byte                 `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
 	Outcome       []byte                 `protobuf:"bytes,10,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	Epochs        []uint32               `protobuf:"varint,11,rep,packed,name=epochs,proto3" json:"epochs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -428,6 +447,13 @@ func (x *Response) GetOutcome() []byte {
 	return nil
 }
 
+func (x *Response) GetEpochs() []uint32 {
+	if x != nil {
+		return x.Epochs
+	}
+	return nil
+}
+
 type Empty struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -469,7 +495,7 @@ type Start struct {
 	// An encoded Genesis.
 	Genesis []byte `protobuf:"bytes,1,opt,name=genesis,proto3" json:"genesis,omitempty"`
 	Host    []byte `protobuf:"bytes,2,opt,name=host,proto3" json:"host,omitempty"`
-	// A decryptor's: the key manager's challenge.
+	// All but an evaluator's: a key manager's challenge.
 	Nonce []byte `protobuf:"bytes,3,opt,name=nonce,proto3" json:"nonce,omitempty"`
 	// An evaluator's: the function to run.
 	Function []byte `protobuf:"bytes,4,opt,name=function,proto3" json:"function,omitempty"`
@@ -564,9 +590,11 @@ func (x *Start) GetModule() []byte {
 
 type Provision struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Proves the decryptor's registration.
-	Proof         *wire.Proof `protobuf:"bytes,1,opt,name=proof,proto3" json:"proof,omitempty"`
-	Decryptor     []byte      `protobuf:"bytes,2,opt,name=decryptor,proto3" json:"decryptor,omitempty"`
+	// Proves that the enclave is active, and the epochs.
+	Proof   *wire.Proof `protobuf:"bytes,1,opt,name=proof,proto3" json:"proof,omitempty"`
+	Enclave []byte      `protobuf:"bytes,2,opt,name=enclave,proto3" json:"enclave,omitempty"`
+	// It is a key manager, and not a decryptor.
+	Peer          bool `protobuf:"varint,3,opt,name=peer,proto3" json:"peer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -608,18 +636,26 @@ func (x *Provision) GetProof() *wire.Proof {
 	return nil
 }
 
-func (x *Provision) GetDecryptor() []byte {
+func (x *Provision) GetEnclave() []byte {
 	if x != nil {
-		return x.Decryptor
+		return x.Enclave
 	}
 	return nil
 }
 
+func (x *Provision) GetPeer() bool {
+	if x != nil {
+		return x.Peer
+	}
+	return false
+}
+
 type Install struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Proves the key manager's registration.
+	// Proves that the key manager is active, and the epochs.
 	Proof         *wire.Proof `protobuf:"bytes,1,opt,name=proof,proto3" json:"proof,omitempty"`
 	Letter        *Letter     `protobuf:"bytes,2,opt,name=letter,proto3" json:"letter,omitempty"`
+	From          []byte      `protobuf:"bytes,3,opt,name=from,proto3" json:"from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -664,6 +700,13 @@ func (x *Install) GetProof() *wire.Proof {
 func (x *Install) GetLetter() *Letter {
 	if x != nil {
 		return x.Letter
+	}
+	return nil
+}
+
+func (x *Install) GetFrom() []byte {
+	if x != nil {
+		return x.From
 	}
 	return nil
 }
@@ -1088,12 +1131,9 @@ func (x *Letter) GetSignature() []byte {
 
 // Vault is what a key manager seals.
 type Vault struct {
-	state   protoimpl.MessageState `protogen:"open.v1"`
-	Version uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
-	// Gives the enclave's own keys.
-	Seed          []byte                `protobuf:"bytes,2,opt,name=seed,proto3" json:"seed,omitempty"`
-	Secrets       *Secrets              `protobuf:"bytes,3,opt,name=secrets,proto3" json:"secrets,omitempty"`
-	Registration  *wire.RegisterEnclave `protobuf:"bytes,4,opt,name=registration,proto3" json:"registration,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Version       uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Secrets       []*Secret              `protobuf:"bytes,2,rep,name=secrets,proto3" json:"secrets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1135,23 +1175,9 @@ func (x *Vault) GetVersion() uint32 {
 	return 0
 }
 
-func (x *Vault) GetSeed() []byte {
-	if x != nil {
-		return x.Seed
-	}
-	return nil
-}
-
-func (x *Vault) GetSecrets() *Secrets {
+func (x *Vault) GetSecrets() []*Secret {
 	if x != nil {
 		return x.Secrets
-	}
-	return nil
-}
-
-func (x *Vault) GetRegistration() *wire.RegisterEnclave {
-	if x != nil {
-		return x.Registration
 	}
 	return nil
 }
@@ -1499,7 +1525,7 @@ var File_internal_enclavepb_enclave_proto protoreflect.FileDescriptor
 
 const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\n" +
-	" internal/enclavepb/enclave.proto\x12\x12glassvault.enclave\x1a\x17ledger/wire/state.proto\x1a\x14ledger/wire/tx.proto\"\xf0\x05\n" +
+	" internal/enclavepb/enclave.proto\x12\x12glassvault.enclave\x1a\x17ledger/wire/state.proto\x1a\x14ledger/wire/tx.proto\"\xa0\x06\n" +
 	"\aRequest\x121\n" +
 	"\x05start\x18\x01 \x01(\v2\x19.glassvault.enclave.StartH\x00R\x05start\x129\n" +
 	"\tchallenge\x18\x02 \x01(\v2\x19.glassvault.enclave.EmptyH\x00R\tchallenge\x12=\n" +
@@ -1515,8 +1541,9 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x04feed\x18\v \x01(\v2\x18.glassvault.enclave.FeedH\x00R\x04feed\x123\n" +
 	"\x06finish\x18\f \x01(\v2\x19.glassvault.enclave.EmptyH\x00R\x06finish\x12\x18\n" +
 	"\x06commit\x18\r \x01(\fH\x00R\x06commit\x127\n" +
-	"\arelease\x18\x0e \x01(\v2\x1b.glassvault.enclave.ReleaseH\x00R\areleaseB\x06\n" +
-	"\x04kind\"\xc1\x02\n" +
+	"\arelease\x18\x0e \x01(\v2\x1b.glassvault.enclave.ReleaseH\x00R\arelease\x12.\n" +
+	"\x04sync\x18\x0f \x01(\v2\x18.glassvault.ledger.ProofH\x00R\x04syncB\x06\n" +
+	"\x04kind\"\xd9\x02\n" +
 	"\bResponse\x12\x1d\n" +
 	"\n" +
 	"error_code\x18\x01 \x01(\tR\terrorCode\x12\x14\n" +
@@ -1529,7 +1556,8 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x06output\x18\b \x01(\fR\x06output\x12\x14\n" +
 	"\x05state\x18\t \x01(\fR\x05state\x12\x18\n" +
 	"\aoutcome\x18\n" +
-	" \x01(\fR\aoutcome\"\a\n" +
+	" \x01(\fR\aoutcome\x12\x16\n" +
+	"\x06epochs\x18\v \x03(\rR\x06epochs\"\a\n" +
 	"\x05Empty\"\xab\x01\n" +
 	"\x05Start\x12\x18\n" +
 	"\agenesis\x18\x01 \x01(\fR\agenesis\x12\x12\n" +
@@ -1538,13 +1566,15 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\bfunction\x18\x04 \x01(\fR\bfunction\x12\x16\n" +
 	"\x06sealed\x18\x05 \x01(\fR\x06sealed\x12\x12\n" +
 	"\x04role\x18\x06 \x01(\tR\x04role\x12\x16\n" +
-	"\x06module\x18\a \x01(\fR\x06module\"Y\n" +
+	"\x06module\x18\a \x01(\fR\x06module\"i\n" +
 	"\tProvision\x12.\n" +
-	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x1c\n" +
-	"\tdecryptor\x18\x02 \x01(\fR\tdecryptor\"m\n" +
+	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x18\n" +
+	"\aenclave\x18\x02 \x01(\fR\aenclave\x12\x12\n" +
+	"\x04peer\x18\x03 \x01(\bR\x04peer\"\x81\x01\n" +
 	"\aInstall\x12.\n" +
 	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x122\n" +
-	"\x06letter\x18\x02 \x01(\v2\x1a.glassvault.enclave.LetterR\x06letter\"L\n" +
+	"\x06letter\x18\x02 \x01(\v2\x1a.glassvault.enclave.LetterR\x06letter\x12\x12\n" +
+	"\x04from\x18\x03 \x01(\fR\x04from\"L\n" +
 	"\bRunProof\x12.\n" +
 	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\fR\x03run\"#\n" +
@@ -1570,12 +1600,10 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\n" +
 	"ciphertext\x18\x02 \x01(\fR\n" +
 	"ciphertext\x12\x1c\n" +
-	"\tsignature\x18\x03 \x01(\fR\tsignature\"\xb4\x01\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\"W\n" +
 	"\x05Vault\x12\x18\n" +
-	"\aversion\x18\x01 \x01(\rR\aversion\x12\x12\n" +
-	"\x04seed\x18\x02 \x01(\fR\x04seed\x125\n" +
-	"\asecrets\x18\x03 \x01(\v2\x1b.glassvault.enclave.SecretsR\asecrets\x12F\n" +
-	"\fregistration\x18\x04 \x01(\v2\".glassvault.ledger.RegisterEnclaveR\fregistration\"=\n" +
+	"\aversion\x18\x01 \x01(\rR\aversion\x124\n" +
+	"\asecrets\x18\x02 \x03(\v2\x1a.glassvault.enclave.SecretR\asecrets\"=\n" +
 	"\aSecrets\x122\n" +
 	"\x06epochs\x18\x01 \x03(\v2\x1a.glassvault.enclave.SecretR\x06epochs\"6\n" +
 	"\x06Secret\x12\x14\n" +
@@ -1655,18 +1683,18 @@ var file_internal_enclavepb_enclave_proto_depIdxs = []int32{
 	11, // 10: glassvault.enclave.Request.feed:type_name -> glassvault.enclave.Feed
 	2,  // 11: glassvault.enclave.Request.finish:type_name -> glassvault.enclave.Empty
 	12, // 12: glassvault.enclave.Request.release:type_name -> glassvault.enclave.Release
-	21, // 13: glassvault.enclave.Response.registration:type_name -> glassvault.ledger.RegisterEnclave
-	13, // 14: glassvault.enclave.Response.letter:type_name -> glassvault.enclave.Letter
-	22, // 15: glassvault.enclave.Provision.proof:type_name -> glassvault.ledger.Proof
-	22, // 16: glassvault.enclave.Install.proof:type_name -> glassvault.ledger.Proof
-	13, // 17: glassvault.enclave.Install.letter:type_name -> glassvault.enclave.Letter
-	22, // 18: glassvault.enclave.RunProof.proof:type_name -> glassvault.ledger.Proof
-	6,  // 19: glassvault.enclave.Begin.run:type_name -> glassvault.enclave.RunProof
-	13, // 20: glassvault.enclave.Begin.letter:type_name -> glassvault.enclave.Letter
-	10, // 21: glassvault.enclave.Unlock.capsules:type_name -> glassvault.enclave.Capsule
-	6,  // 22: glassvault.enclave.Release.run:type_name -> glassvault.enclave.RunProof
-	15, // 23: glassvault.enclave.Vault.secrets:type_name -> glassvault.enclave.Secrets
-	21, // 24: glassvault.enclave.Vault.registration:type_name -> glassvault.ledger.RegisterEnclave
+	22, // 13: glassvault.enclave.Request.sync:type_name -> glassvault.ledger.Proof
+	21, // 14: glassvault.enclave.Response.registration:type_name -> glassvault.ledger.RegisterEnclave
+	13, // 15: glassvault.enclave.Response.letter:type_name -> glassvault.enclave.Letter
+	22, // 16: glassvault.enclave.Provision.proof:type_name -> glassvault.ledger.Proof
+	22, // 17: glassvault.enclave.Install.proof:type_name -> glassvault.ledger.Proof
+	13, // 18: glassvault.enclave.Install.letter:type_name -> glassvault.enclave.Letter
+	22, // 19: glassvault.enclave.RunProof.proof:type_name -> glassvault.ledger.Proof
+	6,  // 20: glassvault.enclave.Begin.run:type_name -> glassvault.enclave.RunProof
+	13, // 21: glassvault.enclave.Begin.letter:type_name -> glassvault.enclave.Letter
+	10, // 22: glassvault.enclave.Unlock.capsules:type_name -> glassvault.enclave.Capsule
+	6,  // 23: glassvault.enclave.Release.run:type_name -> glassvault.enclave.RunProof
+	16, // 24: glassvault.enclave.Vault.secrets:type_name -> glassvault.enclave.Secret
 	16, // 25: glassvault.enclave.Secrets.epochs:type_name -> glassvault.enclave.Secret
 	19, // 26: glassvault.enclave.Keys.keys:type_name -> glassvault.enclave.Key
 	27, // [27:27] is the sub-list for method output_type
@@ -1696,6 +1724,7 @@ func file_internal_enclavepb_enclave_proto_init() {
 		(*Request_Finish)(nil),
 		(*Request_Commit)(nil),
 		(*Request_Release)(nil),
+		(*Request_Sync)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

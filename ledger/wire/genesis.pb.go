@@ -30,7 +30,8 @@ type Genesis struct {
 	Members       []*Member              `protobuf:"bytes,4,rep,name=members,proto3" json:"members,omitempty"`
 	Authorities   []*Authority           `protobuf:"bytes,5,rep,name=authorities,proto3" json:"authorities,omitempty"`
 	Analysts      []*Analyst             `protobuf:"bytes,6,rep,name=analysts,proto3" json:"analysts,omitempty"`
-	Params        *Params                `protobuf:"bytes,7,opt,name=params,proto3" json:"params,omitempty"`
+	Limits        *Limits                `protobuf:"bytes,7,opt,name=limits,proto3" json:"limits,omitempty"`
+	Attestation   *Attestation           `protobuf:"bytes,8,opt,name=attestation,proto3" json:"attestation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -107,9 +108,16 @@ func (x *Genesis) GetAnalysts() []*Analyst {
 	return nil
 }
 
-func (x *Genesis) GetParams() *Params {
+func (x *Genesis) GetLimits() *Limits {
 	if x != nil {
-		return x.Params
+		return x.Limits
+	}
+	return nil
+}
+
+func (x *Genesis) GetAttestation() *Attestation {
+	if x != nil {
+		return x.Attestation
 	}
 	return nil
 }
@@ -302,71 +310,21 @@ func (x *Analyst) GetKey() []byte {
 	return nil
 }
 
-// Params are the network's settings.
-type Params struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Attestation   *Attestation           `protobuf:"bytes,1,opt,name=attestation,proto3" json:"attestation,omitempty"`
-	Limits        *Limits                `protobuf:"bytes,2,opt,name=limits,proto3" json:"limits,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Params) Reset() {
-	*x = Params{}
-	mi := &file_ledger_wire_genesis_proto_msgTypes[4]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Params) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Params) ProtoMessage() {}
-
-func (x *Params) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_genesis_proto_msgTypes[4]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Params.ProtoReflect.Descriptor instead.
-func (*Params) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{4}
-}
-
-func (x *Params) GetAttestation() *Attestation {
-	if x != nil {
-		return x.Attestation
-	}
-	return nil
-}
-
-func (x *Params) GetLimits() *Limits {
-	if x != nil {
-		return x.Limits
-	}
-	return nil
-}
-
 // Attestation says which enclaves the network accepts.
 type Attestation struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Backend       string                 `protobuf:"bytes,1,opt,name=backend,proto3" json:"backend,omitempty"`
-	Measurements  []*Measurement         `protobuf:"bytes,2,rep,name=measurements,proto3" json:"measurements,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Backend      string                 `protobuf:"bytes,1,opt,name=backend,proto3" json:"backend,omitempty"`
+	Measurements []*Measurement         `protobuf:"bytes,2,rep,name=measurements,proto3" json:"measurements,omitempty"`
+	// The seconds from a motion that allows a measurement until it is allowed.
+	MeasurementDelay uint32 `protobuf:"varint,3,opt,name=measurement_delay,json=measurementDelay,proto3" json:"measurement_delay,omitempty"`
+	Sgx              *SGX   `protobuf:"bytes,4,opt,name=sgx,proto3" json:"sgx,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Attestation) Reset() {
 	*x = Attestation{}
-	mi := &file_ledger_wire_genesis_proto_msgTypes[5]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -378,7 +336,7 @@ func (x *Attestation) String() string {
 func (*Attestation) ProtoMessage() {}
 
 func (x *Attestation) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_genesis_proto_msgTypes[5]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -391,7 +349,7 @@ func (x *Attestation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attestation.ProtoReflect.Descriptor instead.
 func (*Attestation) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{5}
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Attestation) GetBackend() string {
@@ -408,18 +366,34 @@ func (x *Attestation) GetMeasurements() []*Measurement {
 	return nil
 }
 
+func (x *Attestation) GetMeasurementDelay() uint32 {
+	if x != nil {
+		return x.MeasurementDelay
+	}
+	return 0
+}
+
+func (x *Attestation) GetSgx() *SGX {
+	if x != nil {
+		return x.Sgx
+	}
+	return nil
+}
+
 // Measurement identifies a program that may play a role.
 type Measurement struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Role          string                 `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
-	Value         []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Role  string                 `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
+	Value []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	// From when, if a motion allowed it. Only the ledger sets this.
+	From          int64 `protobuf:"varint,3,opt,name=from,proto3" json:"from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Measurement) Reset() {
 	*x = Measurement{}
-	mi := &file_ledger_wire_genesis_proto_msgTypes[6]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -431,7 +405,7 @@ func (x *Measurement) String() string {
 func (*Measurement) ProtoMessage() {}
 
 func (x *Measurement) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_genesis_proto_msgTypes[6]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -444,7 +418,7 @@ func (x *Measurement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Measurement.ProtoReflect.Descriptor instead.
 func (*Measurement) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{6}
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Measurement) GetRole() string {
@@ -457,6 +431,193 @@ func (x *Measurement) GetRole() string {
 func (x *Measurement) GetValue() []byte {
 	if x != nil {
 		return x.Value
+	}
+	return nil
+}
+
+func (x *Measurement) GetFrom() int64 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+// SGX says which platforms to trust. A debug enclave never is.
+type SGX struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A certificate in DER, or empty for Intel's.
+	Root          []byte   `protobuf:"bytes,1,opt,name=root,proto3" json:"root,omitempty"`
+	Statuses      []string `protobuf:"bytes,2,rep,name=statuses,proto3" json:"statuses,omitempty"`
+	MinEvaluation uint32   `protobuf:"varint,3,opt,name=min_evaluation,json=minEvaluation,proto3" json:"min_evaluation,omitempty"`
+	// One for each family of platforms.
+	Collateral    []*Collateral `protobuf:"bytes,4,rep,name=collateral,proto3" json:"collateral,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SGX) Reset() {
+	*x = SGX{}
+	mi := &file_ledger_wire_genesis_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SGX) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SGX) ProtoMessage() {}
+
+func (x *SGX) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_genesis_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SGX.ProtoReflect.Descriptor instead.
+func (*SGX) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *SGX) GetRoot() []byte {
+	if x != nil {
+		return x.Root
+	}
+	return nil
+}
+
+func (x *SGX) GetStatuses() []string {
+	if x != nil {
+		return x.Statuses
+	}
+	return nil
+}
+
+func (x *SGX) GetMinEvaluation() uint32 {
+	if x != nil {
+		return x.MinEvaluation
+	}
+	return 0
+}
+
+func (x *SGX) GetCollateral() []*Collateral {
+	if x != nil {
+		return x.Collateral
+	}
+	return nil
+}
+
+// Collateral is what Intel publishes about one family of platforms.
+type Collateral struct {
+	state               protoimpl.MessageState `protogen:"open.v1"`
+	TcbInfo             []byte                 `protobuf:"bytes,1,opt,name=tcb_info,json=tcbInfo,proto3" json:"tcb_info,omitempty"`
+	TcbInfoSignature    []byte                 `protobuf:"bytes,2,opt,name=tcb_info_signature,json=tcbInfoSignature,proto3" json:"tcb_info_signature,omitempty"`
+	TcbInfoChain        []byte                 `protobuf:"bytes,3,opt,name=tcb_info_chain,json=tcbInfoChain,proto3" json:"tcb_info_chain,omitempty"`
+	QeIdentity          []byte                 `protobuf:"bytes,4,opt,name=qe_identity,json=qeIdentity,proto3" json:"qe_identity,omitempty"`
+	QeIdentitySignature []byte                 `protobuf:"bytes,5,opt,name=qe_identity_signature,json=qeIdentitySignature,proto3" json:"qe_identity_signature,omitempty"`
+	QeIdentityChain     []byte                 `protobuf:"bytes,6,opt,name=qe_identity_chain,json=qeIdentityChain,proto3" json:"qe_identity_chain,omitempty"`
+	RootCrl             []byte                 `protobuf:"bytes,7,opt,name=root_crl,json=rootCrl,proto3" json:"root_crl,omitempty"`
+	PckCrl              []byte                 `protobuf:"bytes,8,opt,name=pck_crl,json=pckCrl,proto3" json:"pck_crl,omitempty"`
+	PckCrlChain         []byte                 `protobuf:"bytes,9,opt,name=pck_crl_chain,json=pckCrlChain,proto3" json:"pck_crl_chain,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
+}
+
+func (x *Collateral) Reset() {
+	*x = Collateral{}
+	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Collateral) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Collateral) ProtoMessage() {}
+
+func (x *Collateral) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Collateral.ProtoReflect.Descriptor instead.
+func (*Collateral) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Collateral) GetTcbInfo() []byte {
+	if x != nil {
+		return x.TcbInfo
+	}
+	return nil
+}
+
+func (x *Collateral) GetTcbInfoSignature() []byte {
+	if x != nil {
+		return x.TcbInfoSignature
+	}
+	return nil
+}
+
+func (x *Collateral) GetTcbInfoChain() []byte {
+	if x != nil {
+		return x.TcbInfoChain
+	}
+	return nil
+}
+
+func (x *Collateral) GetQeIdentity() []byte {
+	if x != nil {
+		return x.QeIdentity
+	}
+	return nil
+}
+
+func (x *Collateral) GetQeIdentitySignature() []byte {
+	if x != nil {
+		return x.QeIdentitySignature
+	}
+	return nil
+}
+
+func (x *Collateral) GetQeIdentityChain() []byte {
+	if x != nil {
+		return x.QeIdentityChain
+	}
+	return nil
+}
+
+func (x *Collateral) GetRootCrl() []byte {
+	if x != nil {
+		return x.RootCrl
+	}
+	return nil
+}
+
+func (x *Collateral) GetPckCrl() []byte {
+	if x != nil {
+		return x.PckCrl
+	}
+	return nil
+}
+
+func (x *Collateral) GetPckCrlChain() []byte {
+	if x != nil {
+		return x.PckCrlChain
 	}
 	return nil
 }
@@ -486,7 +647,7 @@ type Limits struct {
 
 func (x *Limits) Reset() {
 	*x = Limits{}
-	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -498,7 +659,7 @@ func (x *Limits) String() string {
 func (*Limits) ProtoMessage() {}
 
 func (x *Limits) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -511,7 +672,7 @@ func (x *Limits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Limits.ProtoReflect.Descriptor instead.
 func (*Limits) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{7}
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Limits) GetMinThreshold() uint32 {
@@ -595,7 +756,7 @@ var File_ledger_wire_genesis_proto protoreflect.FileDescriptor
 
 const file_ledger_wire_genesis_proto_rawDesc = "" +
 	"\n" +
-	"\x19ledger/wire/genesis.proto\x12\x11glassvault.ledger\"\xab\x02\n" +
+	"\x19ledger/wire/genesis.proto\x12\x11glassvault.ledger\"\xed\x02\n" +
 	"\aGenesis\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -603,7 +764,8 @@ const file_ledger_wire_genesis_proto_rawDesc = "" +
 	"\amembers\x18\x04 \x03(\v2\x19.glassvault.ledger.MemberR\amembers\x12>\n" +
 	"\vauthorities\x18\x05 \x03(\v2\x1c.glassvault.ledger.AuthorityR\vauthorities\x126\n" +
 	"\banalysts\x18\x06 \x03(\v2\x1a.glassvault.ledger.AnalystR\banalysts\x121\n" +
-	"\x06params\x18\a \x01(\v2\x19.glassvault.ledger.ParamsR\x06params\"i\n" +
+	"\x06limits\x18\a \x01(\v2\x19.glassvault.ledger.LimitsR\x06limits\x12@\n" +
+	"\vattestation\x18\b \x01(\v2\x1e.glassvault.ledger.AttestationR\vattestation\"i\n" +
 	"\x06Member\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12#\n" +
@@ -615,16 +777,35 @@ const file_ledger_wire_genesis_proto_rawDesc = "" +
 	"\x06signer\x18\x03 \x01(\fR\x06signer\"/\n" +
 	"\aAnalyst\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
-	"\x03key\x18\x02 \x01(\fR\x03key\"}\n" +
-	"\x06Params\x12@\n" +
-	"\vattestation\x18\x01 \x01(\v2\x1e.glassvault.ledger.AttestationR\vattestation\x121\n" +
-	"\x06limits\x18\x02 \x01(\v2\x19.glassvault.ledger.LimitsR\x06limits\"k\n" +
+	"\x03key\x18\x02 \x01(\fR\x03key\"\xc2\x01\n" +
 	"\vAttestation\x12\x18\n" +
 	"\abackend\x18\x01 \x01(\tR\abackend\x12B\n" +
-	"\fmeasurements\x18\x02 \x03(\v2\x1e.glassvault.ledger.MeasurementR\fmeasurements\"7\n" +
+	"\fmeasurements\x18\x02 \x03(\v2\x1e.glassvault.ledger.MeasurementR\fmeasurements\x12+\n" +
+	"\x11measurement_delay\x18\x03 \x01(\rR\x10measurementDelay\x12(\n" +
+	"\x03sgx\x18\x04 \x01(\v2\x16.glassvault.ledger.SGXR\x03sgx\"K\n" +
 	"\vMeasurement\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"\xa7\x03\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\x12\x12\n" +
+	"\x04from\x18\x03 \x01(\x03R\x04from\"\x9b\x01\n" +
+	"\x03SGX\x12\x12\n" +
+	"\x04root\x18\x01 \x01(\fR\x04root\x12\x1a\n" +
+	"\bstatuses\x18\x02 \x03(\tR\bstatuses\x12%\n" +
+	"\x0emin_evaluation\x18\x03 \x01(\rR\rminEvaluation\x12=\n" +
+	"\n" +
+	"collateral\x18\x04 \x03(\v2\x1d.glassvault.ledger.CollateralR\n" +
+	"collateral\"\xd4\x02\n" +
+	"\n" +
+	"Collateral\x12\x19\n" +
+	"\btcb_info\x18\x01 \x01(\fR\atcbInfo\x12,\n" +
+	"\x12tcb_info_signature\x18\x02 \x01(\fR\x10tcbInfoSignature\x12$\n" +
+	"\x0etcb_info_chain\x18\x03 \x01(\fR\ftcbInfoChain\x12\x1f\n" +
+	"\vqe_identity\x18\x04 \x01(\fR\n" +
+	"qeIdentity\x122\n" +
+	"\x15qe_identity_signature\x18\x05 \x01(\fR\x13qeIdentitySignature\x12*\n" +
+	"\x11qe_identity_chain\x18\x06 \x01(\fR\x0fqeIdentityChain\x12\x19\n" +
+	"\broot_crl\x18\a \x01(\fR\arootCrl\x12\x17\n" +
+	"\apck_crl\x18\b \x01(\fR\x06pckCrl\x12\"\n" +
+	"\rpck_crl_chain\x18\t \x01(\fR\vpckCrlChain\"\xa7\x03\n" +
 	"\x06Limits\x12#\n" +
 	"\rmin_threshold\x18\x01 \x01(\rR\fminThreshold\x12#\n" +
 	"\rthreshold_ppm\x18\x02 \x01(\rR\fthresholdPpm\x12\x17\n" +
@@ -653,30 +834,32 @@ func file_ledger_wire_genesis_proto_rawDescGZIP() []byte {
 	return file_ledger_wire_genesis_proto_rawDescData
 }
 
-var file_ledger_wire_genesis_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_ledger_wire_genesis_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_ledger_wire_genesis_proto_goTypes = []any{
 	(*Genesis)(nil),     // 0: glassvault.ledger.Genesis
 	(*Member)(nil),      // 1: glassvault.ledger.Member
 	(*Authority)(nil),   // 2: glassvault.ledger.Authority
 	(*Analyst)(nil),     // 3: glassvault.ledger.Analyst
-	(*Params)(nil),      // 4: glassvault.ledger.Params
-	(*Attestation)(nil), // 5: glassvault.ledger.Attestation
-	(*Measurement)(nil), // 6: glassvault.ledger.Measurement
-	(*Limits)(nil),      // 7: glassvault.ledger.Limits
+	(*Attestation)(nil), // 4: glassvault.ledger.Attestation
+	(*Measurement)(nil), // 5: glassvault.ledger.Measurement
+	(*SGX)(nil),         // 6: glassvault.ledger.SGX
+	(*Collateral)(nil),  // 7: glassvault.ledger.Collateral
+	(*Limits)(nil),      // 8: glassvault.ledger.Limits
 }
 var file_ledger_wire_genesis_proto_depIdxs = []int32{
 	1, // 0: glassvault.ledger.Genesis.members:type_name -> glassvault.ledger.Member
 	2, // 1: glassvault.ledger.Genesis.authorities:type_name -> glassvault.ledger.Authority
 	3, // 2: glassvault.ledger.Genesis.analysts:type_name -> glassvault.ledger.Analyst
-	4, // 3: glassvault.ledger.Genesis.params:type_name -> glassvault.ledger.Params
-	5, // 4: glassvault.ledger.Params.attestation:type_name -> glassvault.ledger.Attestation
-	7, // 5: glassvault.ledger.Params.limits:type_name -> glassvault.ledger.Limits
-	6, // 6: glassvault.ledger.Attestation.measurements:type_name -> glassvault.ledger.Measurement
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	8, // 3: glassvault.ledger.Genesis.limits:type_name -> glassvault.ledger.Limits
+	4, // 4: glassvault.ledger.Genesis.attestation:type_name -> glassvault.ledger.Attestation
+	5, // 5: glassvault.ledger.Attestation.measurements:type_name -> glassvault.ledger.Measurement
+	6, // 6: glassvault.ledger.Attestation.sgx:type_name -> glassvault.ledger.SGX
+	7, // 7: glassvault.ledger.SGX.collateral:type_name -> glassvault.ledger.Collateral
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_ledger_wire_genesis_proto_init() }
@@ -690,7 +873,7 @@ func file_ledger_wire_genesis_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ledger_wire_genesis_proto_rawDesc), len(file_ledger_wire_genesis_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

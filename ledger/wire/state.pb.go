@@ -77,6 +77,228 @@ func (Role) EnumDescriptor() ([]byte, []int) {
 	return file_ledger_wire_state_proto_rawDescGZIP(), []int{0}
 }
 
+// Params are the settings that every block needs.
+type Params struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Limits *Limits                `protobuf:"bytes,1,opt,name=limits,proto3" json:"limits,omitempty"`
+	// The version of the attestation policy that is in force.
+	Attestation   uint32 `protobuf:"varint,2,opt,name=attestation,proto3" json:"attestation,omitempty"`
+	Halt          *Halt  `protobuf:"bytes,3,opt,name=halt,proto3" json:"halt,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Params) Reset() {
+	*x = Params{}
+	mi := &file_ledger_wire_state_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Params) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Params) ProtoMessage() {}
+
+func (x *Params) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_state_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Params.ProtoReflect.Descriptor instead.
+func (*Params) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *Params) GetLimits() *Limits {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
+func (x *Params) GetAttestation() uint32 {
+	if x != nil {
+		return x.Attestation
+	}
+	return 0
+}
+
+func (x *Params) GetHalt() *Halt {
+	if x != nil {
+		return x.Halt
+	}
+	return nil
+}
+
+// Members are the consortium.
+type Members struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Members       []*Member              `protobuf:"bytes,1,rep,name=members,proto3" json:"members,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Members) Reset() {
+	*x = Members{}
+	mi := &file_ledger_wire_state_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Members) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Members) ProtoMessage() {}
+
+func (x *Members) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_state_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Members.ProtoReflect.Descriptor instead.
+func (*Members) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Members) GetMembers() []*Member {
+	if x != nil {
+		return x.Members
+	}
+	return nil
+}
+
+// Motions are the changes that have been made to the authorities, in order.
+type Motions struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motions       []*Motion              `protobuf:"bytes,1,rep,name=motions,proto3" json:"motions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Motions) Reset() {
+	*x = Motions{}
+	mi := &file_ledger_wire_state_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Motions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Motions) ProtoMessage() {}
+
+func (x *Motions) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_state_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Motions.ProtoReflect.Descriptor instead.
+func (*Motions) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Motions) GetMotions() []*Motion {
+	if x != nil {
+		return x.Motions
+	}
+	return nil
+}
+
+// Ballot is a motion and its votes.
+type Ballot struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Motion *Signed                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	Time   int64                  `protobuf:"varint,2,opt,name=time,proto3" json:"time,omitempty"`
+	Votes  [][]byte               `protobuf:"bytes,3,rep,name=votes,proto3" json:"votes,omitempty"`
+	// When the change was made.
+	Passed        int64 `protobuf:"varint,4,opt,name=passed,proto3" json:"passed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ballot) Reset() {
+	*x = Ballot{}
+	mi := &file_ledger_wire_state_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ballot) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ballot) ProtoMessage() {}
+
+func (x *Ballot) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_state_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ballot.ProtoReflect.Descriptor instead.
+func (*Ballot) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Ballot) GetMotion() *Signed {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+func (x *Ballot) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Ballot) GetVotes() [][]byte {
+	if x != nil {
+		return x.Votes
+	}
+	return nil
+}
+
+func (x *Ballot) GetPassed() int64 {
+	if x != nil {
+		return x.Passed
+	}
+	return 0
+}
+
 // Head commits to a whole log.
 type Head struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -88,7 +310,7 @@ type Head struct {
 
 func (x *Head) Reset() {
 	*x = Head{}
-	mi := &file_ledger_wire_state_proto_msgTypes[0]
+	mi := &file_ledger_wire_state_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -100,7 +322,7 @@ func (x *Head) String() string {
 func (*Head) ProtoMessage() {}
 
 func (x *Head) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[0]
+	mi := &file_ledger_wire_state_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -113,7 +335,7 @@ func (x *Head) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Head.ProtoReflect.Descriptor instead.
 func (*Head) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{0}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Head) GetLength() uint64 {
@@ -145,7 +367,7 @@ type Entry struct {
 
 func (x *Entry) Reset() {
 	*x = Entry{}
-	mi := &file_ledger_wire_state_proto_msgTypes[1]
+	mi := &file_ledger_wire_state_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -157,7 +379,7 @@ func (x *Entry) String() string {
 func (*Entry) ProtoMessage() {}
 
 func (x *Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[1]
+	mi := &file_ledger_wire_state_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -170,7 +392,7 @@ func (x *Entry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Entry.ProtoReflect.Descriptor instead.
 func (*Entry) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{1}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Entry) GetSigned() *Signed {
@@ -213,7 +435,7 @@ type Pin struct {
 
 func (x *Pin) Reset() {
 	*x = Pin{}
-	mi := &file_ledger_wire_state_proto_msgTypes[2]
+	mi := &file_ledger_wire_state_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -225,7 +447,7 @@ func (x *Pin) String() string {
 func (*Pin) ProtoMessage() {}
 
 func (x *Pin) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[2]
+	mi := &file_ledger_wire_state_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -238,7 +460,7 @@ func (x *Pin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pin.ProtoReflect.Descriptor instead.
 func (*Pin) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{2}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Pin) GetTime() int64 {
@@ -274,16 +496,19 @@ type Account struct {
 	// When that act was carried out.
 	Time int64 `protobuf:"varint,5,opt,name=time,proto3" json:"time,omitempty"`
 	// The acts that have counted against the allowance of that time's UTC hour.
-	Acts          uint32        `protobuf:"varint,6,opt,name=acts,proto3" json:"acts,omitempty"`
-	Records       []*LiveRecord `protobuf:"bytes,7,rep,name=records,proto3" json:"records,omitempty"`
-	Grants        []*LiveGrant  `protobuf:"bytes,8,rep,name=grants,proto3" json:"grants,omitempty"`
+	Acts    uint32        `protobuf:"varint,6,opt,name=acts,proto3" json:"acts,omitempty"`
+	Records []*LiveRecord `protobuf:"bytes,7,rep,name=records,proto3" json:"records,omitempty"`
+	Grants  []*LiveGrant  `protobuf:"bytes,8,rep,name=grants,proto3" json:"grants,omitempty"`
+	// A user's: the place of the authority that certified them, and when they registered.
+	Authority     uint32 `protobuf:"varint,9,opt,name=authority,proto3" json:"authority,omitempty"`
+	Registered    int64  `protobuf:"varint,10,opt,name=registered,proto3" json:"registered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_ledger_wire_state_proto_msgTypes[3]
+	mi := &file_ledger_wire_state_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -295,7 +520,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[3]
+	mi := &file_ledger_wire_state_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -308,7 +533,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{3}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Account) GetRole() Role {
@@ -367,6 +592,20 @@ func (x *Account) GetGrants() []*LiveGrant {
 	return nil
 }
 
+func (x *Account) GetAuthority() uint32 {
+	if x != nil {
+		return x.Authority
+	}
+	return 0
+}
+
+func (x *Account) GetRegistered() int64 {
+	if x != nil {
+		return x.Registered
+	}
+	return 0
+}
+
 // LiveRecord is an account's current record of one kind.
 type LiveRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -381,7 +620,7 @@ type LiveRecord struct {
 
 func (x *LiveRecord) Reset() {
 	*x = LiveRecord{}
-	mi := &file_ledger_wire_state_proto_msgTypes[4]
+	mi := &file_ledger_wire_state_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -393,7 +632,7 @@ func (x *LiveRecord) String() string {
 func (*LiveRecord) ProtoMessage() {}
 
 func (x *LiveRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[4]
+	mi := &file_ledger_wire_state_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -406,7 +645,7 @@ func (x *LiveRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LiveRecord.ProtoReflect.Descriptor instead.
 func (*LiveRecord) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{4}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *LiveRecord) GetIndex() uint64 {
@@ -448,7 +687,7 @@ type LiveGrant struct {
 
 func (x *LiveGrant) Reset() {
 	*x = LiveGrant{}
-	mi := &file_ledger_wire_state_proto_msgTypes[5]
+	mi := &file_ledger_wire_state_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -460,7 +699,7 @@ func (x *LiveGrant) String() string {
 func (*LiveGrant) ProtoMessage() {}
 
 func (x *LiveGrant) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[5]
+	mi := &file_ledger_wire_state_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -473,7 +712,7 @@ func (x *LiveGrant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LiveGrant.ProtoReflect.Descriptor instead.
 func (*LiveGrant) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{5}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *LiveGrant) GetStudy() []byte {
@@ -506,7 +745,7 @@ type Study struct {
 
 func (x *Study) Reset() {
 	*x = Study{}
-	mi := &file_ledger_wire_state_proto_msgTypes[6]
+	mi := &file_ledger_wire_state_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -518,7 +757,7 @@ func (x *Study) String() string {
 func (*Study) ProtoMessage() {}
 
 func (x *Study) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[6]
+	mi := &file_ledger_wire_state_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -531,7 +770,7 @@ func (x *Study) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Study.ProtoReflect.Descriptor instead.
 func (*Study) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{6}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Study) GetExpires() int64 {
@@ -581,7 +820,7 @@ type State struct {
 
 func (x *State) Reset() {
 	*x = State{}
-	mi := &file_ledger_wire_state_proto_msgTypes[7]
+	mi := &file_ledger_wire_state_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -593,7 +832,7 @@ func (x *State) String() string {
 func (*State) ProtoMessage() {}
 
 func (x *State) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[7]
+	mi := &file_ledger_wire_state_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -606,7 +845,7 @@ func (x *State) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use State.ProtoReflect.Descriptor instead.
 func (*State) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{7}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *State) GetHash() []byte {
@@ -655,7 +894,7 @@ type Run struct {
 
 func (x *Run) Reset() {
 	*x = Run{}
-	mi := &file_ledger_wire_state_proto_msgTypes[8]
+	mi := &file_ledger_wire_state_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -667,7 +906,7 @@ func (x *Run) String() string {
 func (*Run) ProtoMessage() {}
 
 func (x *Run) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[8]
+	mi := &file_ledger_wire_state_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -680,7 +919,7 @@ func (x *Run) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Run.ProtoReflect.Descriptor instead.
 func (*Run) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{8}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Run) GetNumber() uint64 {
@@ -755,16 +994,20 @@ func (x *Run) GetPublished() []byte {
 
 // Enclave is a registered enclave.
 type Enclave struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Registration  *RegisterEnclave       `protobuf:"bytes,1,opt,name=registration,proto3" json:"registration,omitempty"`
-	Time          int64                  `protobuf:"varint,2,opt,name=time,proto3" json:"time,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Registration *RegisterEnclave       `protobuf:"bytes,1,opt,name=registration,proto3" json:"registration,omitempty"`
+	Time         int64                  `protobuf:"varint,2,opt,name=time,proto3" json:"time,omitempty"`
+	// The version of the policy that it met then.
+	Attestation   uint32 `protobuf:"varint,3,opt,name=attestation,proto3" json:"attestation,omitempty"`
+	Measurement   []byte `protobuf:"bytes,4,opt,name=measurement,proto3" json:"measurement,omitempty"`
+	Revoked       bool   `protobuf:"varint,5,opt,name=revoked,proto3" json:"revoked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Enclave) Reset() {
 	*x = Enclave{}
-	mi := &file_ledger_wire_state_proto_msgTypes[9]
+	mi := &file_ledger_wire_state_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -776,7 +1019,7 @@ func (x *Enclave) String() string {
 func (*Enclave) ProtoMessage() {}
 
 func (x *Enclave) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[9]
+	mi := &file_ledger_wire_state_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -789,7 +1032,7 @@ func (x *Enclave) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enclave.ProtoReflect.Descriptor instead.
 func (*Enclave) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{9}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Enclave) GetRegistration() *RegisterEnclave {
@@ -806,19 +1049,103 @@ func (x *Enclave) GetTime() int64 {
 	return 0
 }
 
-// Epoch is the master key in use.
+func (x *Enclave) GetAttestation() uint32 {
+	if x != nil {
+		return x.Attestation
+	}
+	return 0
+}
+
+func (x *Enclave) GetMeasurement() []byte {
+	if x != nil {
+		return x.Measurement
+	}
+	return nil
+}
+
+func (x *Enclave) GetRevoked() bool {
+	if x != nil {
+		return x.Revoked
+	}
+	return false
+}
+
+// Epochs are the master keys.
+type Epochs struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those that have not been retired, in order. People encrypt to the last.
+	Live []*Epoch `protobuf:"bytes,1,rep,name=live,proto3" json:"live,omitempty"`
+	// The NewEpoch of the last.
+	Current *Signed `protobuf:"bytes,2,opt,name=current,proto3" json:"current,omitempty"`
+	// The consortium has ordered another.
+	Ordered       bool `protobuf:"varint,3,opt,name=ordered,proto3" json:"ordered,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Epochs) Reset() {
+	*x = Epochs{}
+	mi := &file_ledger_wire_state_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Epochs) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Epochs) ProtoMessage() {}
+
+func (x *Epochs) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_state_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Epochs.ProtoReflect.Descriptor instead.
+func (*Epochs) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Epochs) GetLive() []*Epoch {
+	if x != nil {
+		return x.Live
+	}
+	return nil
+}
+
+func (x *Epochs) GetCurrent() *Signed {
+	if x != nil {
+		return x.Current
+	}
+	return nil
+}
+
+func (x *Epochs) GetOrdered() bool {
+	if x != nil {
+		return x.Ordered
+	}
+	return false
+}
+
+// Epoch is one master key.
 type Epoch struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Number uint32                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	// The enclave whose identity holds the key.
-	KeyManager    []byte `protobuf:"bytes,2,opt,name=key_manager,json=keyManager,proto3" json:"key_manager,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Number        uint32                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	KeyHash       []byte                 `protobuf:"bytes,2,opt,name=key_hash,json=keyHash,proto3" json:"key_hash,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Epoch) Reset() {
 	*x = Epoch{}
-	mi := &file_ledger_wire_state_proto_msgTypes[10]
+	mi := &file_ledger_wire_state_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -830,7 +1157,7 @@ func (x *Epoch) String() string {
 func (*Epoch) ProtoMessage() {}
 
 func (x *Epoch) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[10]
+	mi := &file_ledger_wire_state_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -843,7 +1170,7 @@ func (x *Epoch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Epoch.ProtoReflect.Descriptor instead.
 func (*Epoch) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{10}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Epoch) GetNumber() uint32 {
@@ -853,9 +1180,9 @@ func (x *Epoch) GetNumber() uint32 {
 	return 0
 }
 
-func (x *Epoch) GetKeyManager() []byte {
+func (x *Epoch) GetKeyHash() []byte {
 	if x != nil {
-		return x.KeyManager
+		return x.KeyHash
 	}
 	return nil
 }
@@ -870,7 +1197,7 @@ type Number struct {
 
 func (x *Number) Reset() {
 	*x = Number{}
-	mi := &file_ledger_wire_state_proto_msgTypes[11]
+	mi := &file_ledger_wire_state_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -882,7 +1209,7 @@ func (x *Number) String() string {
 func (*Number) ProtoMessage() {}
 
 func (x *Number) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[11]
+	mi := &file_ledger_wire_state_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -895,7 +1222,7 @@ func (x *Number) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Number.ProtoReflect.Descriptor instead.
 func (*Number) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{11}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Number) GetValue() uint64 {
@@ -916,7 +1243,7 @@ type Range struct {
 
 func (x *Range) Reset() {
 	*x = Range{}
-	mi := &file_ledger_wire_state_proto_msgTypes[12]
+	mi := &file_ledger_wire_state_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -928,7 +1255,7 @@ func (x *Range) String() string {
 func (*Range) ProtoMessage() {}
 
 func (x *Range) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[12]
+	mi := &file_ledger_wire_state_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -941,7 +1268,7 @@ func (x *Range) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Range.ProtoReflect.Descriptor instead.
 func (*Range) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{12}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Range) GetFirst() uint64 {
@@ -971,7 +1298,7 @@ type Proof struct {
 
 func (x *Proof) Reset() {
 	*x = Proof{}
-	mi := &file_ledger_wire_state_proto_msgTypes[13]
+	mi := &file_ledger_wire_state_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -983,7 +1310,7 @@ func (x *Proof) String() string {
 func (*Proof) ProtoMessage() {}
 
 func (x *Proof) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[13]
+	mi := &file_ledger_wire_state_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -996,7 +1323,7 @@ func (x *Proof) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Proof.ProtoReflect.Descriptor instead.
 func (*Proof) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{13}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Proof) GetBlocks() [][]byte {
@@ -1026,7 +1353,7 @@ type Fact struct {
 
 func (x *Fact) Reset() {
 	*x = Fact{}
-	mi := &file_ledger_wire_state_proto_msgTypes[14]
+	mi := &file_ledger_wire_state_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1038,7 +1365,7 @@ func (x *Fact) String() string {
 func (*Fact) ProtoMessage() {}
 
 func (x *Fact) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[14]
+	mi := &file_ledger_wire_state_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1051,7 +1378,7 @@ func (x *Fact) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fact.ProtoReflect.Descriptor instead.
 func (*Fact) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{14}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Fact) GetKey() []byte {
@@ -1090,7 +1417,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_ledger_wire_state_proto_msgTypes[15]
+	mi := &file_ledger_wire_state_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1102,7 +1429,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[15]
+	mi := &file_ledger_wire_state_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1115,7 +1442,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{15}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Outcome) GetSalt() []byte {
@@ -1159,7 +1486,7 @@ type LogQuery struct {
 
 func (x *LogQuery) Reset() {
 	*x = LogQuery{}
-	mi := &file_ledger_wire_state_proto_msgTypes[16]
+	mi := &file_ledger_wire_state_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1171,7 +1498,7 @@ func (x *LogQuery) String() string {
 func (*LogQuery) ProtoMessage() {}
 
 func (x *LogQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[16]
+	mi := &file_ledger_wire_state_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1184,7 +1511,7 @@ func (x *LogQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogQuery.ProtoReflect.Descriptor instead.
 func (*LogQuery) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{16}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *LogQuery) GetLog() []byte {
@@ -1218,7 +1545,7 @@ type BodyQuery struct {
 
 func (x *BodyQuery) Reset() {
 	*x = BodyQuery{}
-	mi := &file_ledger_wire_state_proto_msgTypes[17]
+	mi := &file_ledger_wire_state_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1230,7 +1557,7 @@ func (x *BodyQuery) String() string {
 func (*BodyQuery) ProtoMessage() {}
 
 func (x *BodyQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[17]
+	mi := &file_ledger_wire_state_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1243,7 +1570,7 @@ func (x *BodyQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BodyQuery.ProtoReflect.Descriptor instead.
 func (*BodyQuery) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{17}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *BodyQuery) GetIndexes() []uint64 {
@@ -1263,7 +1590,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ledger_wire_state_proto_msgTypes[18]
+	mi := &file_ledger_wire_state_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1275,7 +1602,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_state_proto_msgTypes[18]
+	mi := &file_ledger_wire_state_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1288,7 +1615,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_state_proto_rawDescGZIP(), []int{18}
+	return file_ledger_wire_state_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Page) GetItems() [][]byte {
@@ -1302,7 +1629,20 @@ var File_ledger_wire_state_proto protoreflect.FileDescriptor
 
 const file_ledger_wire_state_proto_rawDesc = "" +
 	"\n" +
-	"\x17ledger/wire/state.proto\x12\x11glassvault.ledger\x1a\x14ledger/wire/tx.proto\"2\n" +
+	"\x17ledger/wire/state.proto\x12\x11glassvault.ledger\x1a\x19ledger/wire/genesis.proto\x1a\x1cledger/wire/governance.proto\x1a\x14ledger/wire/tx.proto\"\x8a\x01\n" +
+	"\x06Params\x121\n" +
+	"\x06limits\x18\x01 \x01(\v2\x19.glassvault.ledger.LimitsR\x06limits\x12 \n" +
+	"\vattestation\x18\x02 \x01(\rR\vattestation\x12+\n" +
+	"\x04halt\x18\x03 \x01(\v2\x17.glassvault.ledger.HaltR\x04halt\">\n" +
+	"\aMembers\x123\n" +
+	"\amembers\x18\x01 \x03(\v2\x19.glassvault.ledger.MemberR\amembers\">\n" +
+	"\aMotions\x123\n" +
+	"\amotions\x18\x01 \x03(\v2\x19.glassvault.ledger.MotionR\amotions\"}\n" +
+	"\x06Ballot\x121\n" +
+	"\x06motion\x18\x01 \x01(\v2\x19.glassvault.ledger.SignedR\x06motion\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x03R\x04time\x12\x14\n" +
+	"\x05votes\x18\x03 \x03(\fR\x05votes\x12\x16\n" +
+	"\x06passed\x18\x04 \x01(\x03R\x06passed\"2\n" +
 	"\x04Head\x12\x16\n" +
 	"\x06length\x18\x01 \x01(\x04R\x06length\x12\x12\n" +
 	"\x04hash\x18\x02 \x01(\fR\x04hash\"\x96\x01\n" +
@@ -1314,7 +1654,7 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\x03Pin\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x03R\x04time\x12-\n" +
 	"\x05board\x18\x02 \x01(\v2\x17.glassvault.ledger.HeadR\x05board\x12)\n" +
-	"\x03log\x18\x03 \x01(\v2\x17.glassvault.ledger.HeadR\x03log\"\x98\x02\n" +
+	"\x03log\x18\x03 \x01(\v2\x17.glassvault.ledger.HeadR\x03log\"\xd6\x02\n" +
 	"\aAccount\x12+\n" +
 	"\x04role\x18\x01 \x01(\x0e2\x17.glassvault.ledger.RoleR\x04role\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
@@ -1323,7 +1663,12 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\x04time\x18\x05 \x01(\x03R\x04time\x12\x12\n" +
 	"\x04acts\x18\x06 \x01(\rR\x04acts\x127\n" +
 	"\arecords\x18\a \x03(\v2\x1d.glassvault.ledger.LiveRecordR\arecords\x124\n" +
-	"\x06grants\x18\b \x03(\v2\x1c.glassvault.ledger.LiveGrantR\x06grants\"\x8b\x01\n" +
+	"\x06grants\x18\b \x03(\v2\x1c.glassvault.ledger.LiveGrantR\x06grants\x12\x1c\n" +
+	"\tauthority\x18\t \x01(\rR\tauthority\x12\x1e\n" +
+	"\n" +
+	"registered\x18\n" +
+	" \x01(\x03R\n" +
+	"registered\"\x8b\x01\n" +
 	"\n" +
 	"LiveRecord\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x121\n" +
@@ -1354,14 +1699,20 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\aaborted\x18\b \x01(\bR\aaborted\x121\n" +
 	"\x06commit\x18\t \x01(\v2\x19.glassvault.ledger.SignedR\x06commit\x12\x1c\n" +
 	"\tpublished\x18\n" +
-	" \x01(\fR\tpublished\"e\n" +
+	" \x01(\fR\tpublished\"\xc3\x01\n" +
 	"\aEnclave\x12F\n" +
 	"\fregistration\x18\x01 \x01(\v2\".glassvault.ledger.RegisterEnclaveR\fregistration\x12\x12\n" +
-	"\x04time\x18\x02 \x01(\x03R\x04time\"@\n" +
+	"\x04time\x18\x02 \x01(\x03R\x04time\x12 \n" +
+	"\vattestation\x18\x03 \x01(\rR\vattestation\x12 \n" +
+	"\vmeasurement\x18\x04 \x01(\fR\vmeasurement\x12\x18\n" +
+	"\arevoked\x18\x05 \x01(\bR\arevoked\"\x85\x01\n" +
+	"\x06Epochs\x12,\n" +
+	"\x04live\x18\x01 \x03(\v2\x18.glassvault.ledger.EpochR\x04live\x123\n" +
+	"\acurrent\x18\x02 \x01(\v2\x19.glassvault.ledger.SignedR\acurrent\x12\x18\n" +
+	"\aordered\x18\x03 \x01(\bR\aordered\":\n" +
 	"\x05Epoch\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\rR\x06number\x12\x1f\n" +
-	"\vkey_manager\x18\x02 \x01(\fR\n" +
-	"keyManager\"\x1e\n" +
+	"\x06number\x18\x01 \x01(\rR\x06number\x12\x19\n" +
+	"\bkey_hash\x18\x02 \x01(\fR\akeyHash\"\x1e\n" +
 	"\x06Number\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\x04R\x05value\"1\n" +
 	"\x05Range\x12\x14\n" +
@@ -1407,54 +1758,70 @@ func file_ledger_wire_state_proto_rawDescGZIP() []byte {
 }
 
 var file_ledger_wire_state_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_ledger_wire_state_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_ledger_wire_state_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_ledger_wire_state_proto_goTypes = []any{
 	(Role)(0),               // 0: glassvault.ledger.Role
-	(*Head)(nil),            // 1: glassvault.ledger.Head
-	(*Entry)(nil),           // 2: glassvault.ledger.Entry
-	(*Pin)(nil),             // 3: glassvault.ledger.Pin
-	(*Account)(nil),         // 4: glassvault.ledger.Account
-	(*LiveRecord)(nil),      // 5: glassvault.ledger.LiveRecord
-	(*LiveGrant)(nil),       // 6: glassvault.ledger.LiveGrant
-	(*Study)(nil),           // 7: glassvault.ledger.Study
-	(*State)(nil),           // 8: glassvault.ledger.State
-	(*Run)(nil),             // 9: glassvault.ledger.Run
-	(*Enclave)(nil),         // 10: glassvault.ledger.Enclave
-	(*Epoch)(nil),           // 11: glassvault.ledger.Epoch
-	(*Number)(nil),          // 12: glassvault.ledger.Number
-	(*Range)(nil),           // 13: glassvault.ledger.Range
-	(*Proof)(nil),           // 14: glassvault.ledger.Proof
-	(*Fact)(nil),            // 15: glassvault.ledger.Fact
-	(*Outcome)(nil),         // 16: glassvault.ledger.Outcome
-	(*LogQuery)(nil),        // 17: glassvault.ledger.LogQuery
-	(*BodyQuery)(nil),       // 18: glassvault.ledger.BodyQuery
-	(*Page)(nil),            // 19: glassvault.ledger.Page
-	(*Signed)(nil),          // 20: glassvault.ledger.Signed
-	(*Policy)(nil),          // 21: glassvault.ledger.Policy
-	(*OpenRun)(nil),         // 22: glassvault.ledger.OpenRun
-	(*RegisterEnclave)(nil), // 23: glassvault.ledger.RegisterEnclave
+	(*Params)(nil),          // 1: glassvault.ledger.Params
+	(*Members)(nil),         // 2: glassvault.ledger.Members
+	(*Motions)(nil),         // 3: glassvault.ledger.Motions
+	(*Ballot)(nil),          // 4: glassvault.ledger.Ballot
+	(*Head)(nil),            // 5: glassvault.ledger.Head
+	(*Entry)(nil),           // 6: glassvault.ledger.Entry
+	(*Pin)(nil),             // 7: glassvault.ledger.Pin
+	(*Account)(nil),         // 8: glassvault.ledger.Account
+	(*LiveRecord)(nil),      // 9: glassvault.ledger.LiveRecord
+	(*LiveGrant)(nil),       // 10: glassvault.ledger.LiveGrant
+	(*Study)(nil),           // 11: glassvault.ledger.Study
+	(*State)(nil),           // 12: glassvault.ledger.State
+	(*Run)(nil),             // 13: glassvault.ledger.Run
+	(*Enclave)(nil),         // 14: glassvault.ledger.Enclave
+	(*Epochs)(nil),          // 15: glassvault.ledger.Epochs
+	(*Epoch)(nil),           // 16: glassvault.ledger.Epoch
+	(*Number)(nil),          // 17: glassvault.ledger.Number
+	(*Range)(nil),           // 18: glassvault.ledger.Range
+	(*Proof)(nil),           // 19: glassvault.ledger.Proof
+	(*Fact)(nil),            // 20: glassvault.ledger.Fact
+	(*Outcome)(nil),         // 21: glassvault.ledger.Outcome
+	(*LogQuery)(nil),        // 22: glassvault.ledger.LogQuery
+	(*BodyQuery)(nil),       // 23: glassvault.ledger.BodyQuery
+	(*Page)(nil),            // 24: glassvault.ledger.Page
+	(*Limits)(nil),          // 25: glassvault.ledger.Limits
+	(*Halt)(nil),            // 26: glassvault.ledger.Halt
+	(*Member)(nil),          // 27: glassvault.ledger.Member
+	(*Motion)(nil),          // 28: glassvault.ledger.Motion
+	(*Signed)(nil),          // 29: glassvault.ledger.Signed
+	(*Policy)(nil),          // 30: glassvault.ledger.Policy
+	(*OpenRun)(nil),         // 31: glassvault.ledger.OpenRun
+	(*RegisterEnclave)(nil), // 32: glassvault.ledger.RegisterEnclave
 }
 var file_ledger_wire_state_proto_depIdxs = []int32{
-	20, // 0: glassvault.ledger.Entry.signed:type_name -> glassvault.ledger.Signed
-	3,  // 1: glassvault.ledger.Entry.pin:type_name -> glassvault.ledger.Pin
-	1,  // 2: glassvault.ledger.Pin.board:type_name -> glassvault.ledger.Head
-	1,  // 3: glassvault.ledger.Pin.log:type_name -> glassvault.ledger.Head
-	0,  // 4: glassvault.ledger.Account.role:type_name -> glassvault.ledger.Role
-	5,  // 5: glassvault.ledger.Account.records:type_name -> glassvault.ledger.LiveRecord
-	6,  // 6: glassvault.ledger.Account.grants:type_name -> glassvault.ledger.LiveGrant
-	21, // 7: glassvault.ledger.LiveRecord.policy:type_name -> glassvault.ledger.Policy
-	8,  // 8: glassvault.ledger.Study.state:type_name -> glassvault.ledger.State
-	22, // 9: glassvault.ledger.Run.open:type_name -> glassvault.ledger.OpenRun
-	3,  // 10: glassvault.ledger.Run.pin:type_name -> glassvault.ledger.Pin
-	8,  // 11: glassvault.ledger.Run.state:type_name -> glassvault.ledger.State
-	20, // 12: glassvault.ledger.Run.commit:type_name -> glassvault.ledger.Signed
-	23, // 13: glassvault.ledger.Enclave.registration:type_name -> glassvault.ledger.RegisterEnclave
-	15, // 14: glassvault.ledger.Proof.facts:type_name -> glassvault.ledger.Fact
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	25, // 0: glassvault.ledger.Params.limits:type_name -> glassvault.ledger.Limits
+	26, // 1: glassvault.ledger.Params.halt:type_name -> glassvault.ledger.Halt
+	27, // 2: glassvault.ledger.Members.members:type_name -> glassvault.ledger.Member
+	28, // 3: glassvault.ledger.Motions.motions:type_name -> glassvault.ledger.Motion
+	29, // 4: glassvault.ledger.Ballot.motion:type_name -> glassvault.ledger.Signed
+	29, // 5: glassvault.ledger.Entry.signed:type_name -> glassvault.ledger.Signed
+	7,  // 6: glassvault.ledger.Entry.pin:type_name -> glassvault.ledger.Pin
+	5,  // 7: glassvault.ledger.Pin.board:type_name -> glassvault.ledger.Head
+	5,  // 8: glassvault.ledger.Pin.log:type_name -> glassvault.ledger.Head
+	0,  // 9: glassvault.ledger.Account.role:type_name -> glassvault.ledger.Role
+	9,  // 10: glassvault.ledger.Account.records:type_name -> glassvault.ledger.LiveRecord
+	10, // 11: glassvault.ledger.Account.grants:type_name -> glassvault.ledger.LiveGrant
+	30, // 12: glassvault.ledger.LiveRecord.policy:type_name -> glassvault.ledger.Policy
+	12, // 13: glassvault.ledger.Study.state:type_name -> glassvault.ledger.State
+	31, // 14: glassvault.ledger.Run.open:type_name -> glassvault.ledger.OpenRun
+	7,  // 15: glassvault.ledger.Run.pin:type_name -> glassvault.ledger.Pin
+	12, // 16: glassvault.ledger.Run.state:type_name -> glassvault.ledger.State
+	29, // 17: glassvault.ledger.Run.commit:type_name -> glassvault.ledger.Signed
+	32, // 18: glassvault.ledger.Enclave.registration:type_name -> glassvault.ledger.RegisterEnclave
+	16, // 19: glassvault.ledger.Epochs.live:type_name -> glassvault.ledger.Epoch
+	29, // 20: glassvault.ledger.Epochs.current:type_name -> glassvault.ledger.Signed
+	20, // 21: glassvault.ledger.Proof.facts:type_name -> glassvault.ledger.Fact
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_ledger_wire_state_proto_init() }
@@ -1462,6 +1829,8 @@ func file_ledger_wire_state_proto_init() {
 	if File_ledger_wire_state_proto != nil {
 		return
 	}
+	file_ledger_wire_genesis_proto_init()
+	file_ledger_wire_governance_proto_init()
 	file_ledger_wire_tx_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1469,7 +1838,7 @@ func file_ledger_wire_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ledger_wire_state_proto_rawDesc), len(file_ledger_wire_state_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   19,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -183,7 +183,7 @@ type Act struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Network []byte                 `protobuf:"bytes,1,opt,name=network,proto3" json:"network,omitempty"`
 	Signer  []byte                 `protobuf:"bytes,2,opt,name=signer,proto3" json:"signer,omitempty"`
-	// One more than the signer's last. Zero for CommitRun and AbortRun.
+	// One more than the signer's last. Zero for CommitRun, AbortRun and NewEpoch.
 	Sequence uint64 `protobuf:"varint,3,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	// Types that are valid to be assigned to Kind:
 	//
@@ -199,6 +199,9 @@ type Act struct {
 	//	*Act_AbortRun
 	//	*Act_Publish
 	//	*Act_Diagnoses
+	//	*Act_Motion
+	//	*Act_Vote
+	//	*Act_NewEpoch
 	Kind          isAct_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -370,6 +373,33 @@ func (x *Act) GetDiagnoses() *Diagnoses {
 	return nil
 }
 
+func (x *Act) GetMotion() *Motion {
+	if x != nil {
+		if x, ok := x.Kind.(*Act_Motion); ok {
+			return x.Motion
+		}
+	}
+	return nil
+}
+
+func (x *Act) GetVote() *Vote {
+	if x != nil {
+		if x, ok := x.Kind.(*Act_Vote); ok {
+			return x.Vote
+		}
+	}
+	return nil
+}
+
+func (x *Act) GetNewEpoch() *NewEpoch {
+	if x != nil {
+		if x, ok := x.Kind.(*Act_NewEpoch); ok {
+			return x.NewEpoch
+		}
+	}
+	return nil
+}
+
 type isAct_Kind interface {
 	isAct_Kind()
 }
@@ -422,6 +452,18 @@ type Act_Diagnoses struct {
 	Diagnoses *Diagnoses `protobuf:"bytes,21,opt,name=diagnoses,proto3,oneof"`
 }
 
+type Act_Motion struct {
+	Motion *Motion `protobuf:"bytes,22,opt,name=motion,proto3,oneof"`
+}
+
+type Act_Vote struct {
+	Vote *Vote `protobuf:"bytes,23,opt,name=vote,proto3,oneof"`
+}
+
+type Act_NewEpoch struct {
+	NewEpoch *NewEpoch `protobuf:"bytes,24,opt,name=new_epoch,json=newEpoch,proto3,oneof"`
+}
+
 func (*Act_Register) isAct_Kind() {}
 
 func (*Act_Post) isAct_Kind() {}
@@ -445,6 +487,12 @@ func (*Act_AbortRun) isAct_Kind() {}
 func (*Act_Publish) isAct_Kind() {}
 
 func (*Act_Diagnoses) isAct_Kind() {}
+
+func (*Act_Motion) isAct_Kind() {}
+
+func (*Act_Vote) isAct_Kind() {}
+
+func (*Act_NewEpoch) isAct_Kind() {}
 
 // Register opens a user's account.
 type Register struct {
@@ -1130,13 +1178,10 @@ type Identity struct {
 	SigningKey []byte `protobuf:"bytes,4,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
 	// X-Wing.
 	EncryptionKey []byte `protobuf:"bytes,5,opt,name=encryption_key,json=encryptionKey,proto3" json:"encryption_key,omitempty"`
-	// A decryptor's: the key manager's challenge.
+	// All but an evaluator's: the challenge of the key manager that it will ask.
 	Nonce []byte `protobuf:"bytes,6,opt,name=nonce,proto3" json:"nonce,omitempty"`
 	// An evaluator's: the function that it runs.
-	Function []byte `protobuf:"bytes,7,opt,name=function,proto3" json:"function,omitempty"`
-	// A key manager's: the key that people encrypt to.
-	Epoch         uint32 `protobuf:"varint,8,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	MasterKey     []byte `protobuf:"bytes,9,opt,name=master_key,json=masterKey,proto3" json:"master_key,omitempty"`
+	Function      []byte `protobuf:"bytes,7,opt,name=function,proto3" json:"function,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1216,20 +1261,6 @@ func (x *Identity) GetNonce() []byte {
 func (x *Identity) GetFunction() []byte {
 	if x != nil {
 		return x.Function
-	}
-	return nil
-}
-
-func (x *Identity) GetEpoch() uint32 {
-	if x != nil {
-		return x.Epoch
-	}
-	return 0
-}
-
-func (x *Identity) GetMasterKey() []byte {
-	if x != nil {
-		return x.MasterKey
 	}
 	return nil
 }
@@ -1618,13 +1649,13 @@ var File_ledger_wire_tx_proto protoreflect.FileDescriptor
 
 const file_ledger_wire_tx_proto_rawDesc = "" +
 	"\n" +
-	"\x14ledger/wire/tx.proto\x12\x11glassvault.ledger\"K\n" +
+	"\x14ledger/wire/tx.proto\x12\x11glassvault.ledger\x1a\x1cledger/wire/governance.proto\"K\n" +
 	"\x02Tx\x121\n" +
 	"\x06signed\x18\x01 \x01(\v2\x19.glassvault.ledger.SignedR\x06signed\x12\x12\n" +
 	"\x04body\x18\x02 \x01(\fR\x04body\"8\n" +
 	"\x06Signed\x12\x10\n" +
 	"\x03act\x18\x01 \x01(\fR\x03act\x12\x1c\n" +
-	"\tsignature\x18\x02 \x01(\fR\tsignature\"\x95\x06\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"\xb5\a\n" +
 	"\x03Act\x12\x18\n" +
 	"\anetwork\x18\x01 \x01(\fR\anetwork\x12\x16\n" +
 	"\x06signer\x18\x02 \x01(\fR\x06signer\x12\x1a\n" +
@@ -1642,7 +1673,10 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"commit_run\x18\x12 \x01(\v2\x1c.glassvault.ledger.CommitRunH\x00R\tcommitRun\x12:\n" +
 	"\tabort_run\x18\x13 \x01(\v2\x1b.glassvault.ledger.AbortRunH\x00R\babortRun\x126\n" +
 	"\apublish\x18\x14 \x01(\v2\x1a.glassvault.ledger.PublishH\x00R\apublish\x12<\n" +
-	"\tdiagnoses\x18\x15 \x01(\v2\x1c.glassvault.ledger.DiagnosesH\x00R\tdiagnosesB\x06\n" +
+	"\tdiagnoses\x18\x15 \x01(\v2\x1c.glassvault.ledger.DiagnosesH\x00R\tdiagnoses\x123\n" +
+	"\x06motion\x18\x16 \x01(\v2\x19.glassvault.ledger.MotionH\x00R\x06motion\x12-\n" +
+	"\x04vote\x18\x17 \x01(\v2\x17.glassvault.ledger.VoteH\x00R\x04vote\x12:\n" +
+	"\tnew_epoch\x18\x18 \x01(\v2\x1b.glassvault.ledger.NewEpochH\x00R\bnewEpochB\x06\n" +
 	"\x04kind\"H\n" +
 	"\bRegister\x12\x1c\n" +
 	"\tauthority\x18\x01 \x01(\fR\tauthority\x12\x1e\n" +
@@ -1698,7 +1732,7 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"\x06source\x18\a \x01(\tR\x06source\"f\n" +
 	"\x0fRegisterEnclave\x127\n" +
 	"\bidentity\x18\x01 \x01(\v2\x1b.glassvault.ledger.IdentityR\bidentity\x12\x1a\n" +
-	"\bevidence\x18\x02 \x01(\fR\bevidence\"\xfb\x01\n" +
+	"\bevidence\x18\x02 \x01(\fR\bevidence\"\xc6\x01\n" +
 	"\bIdentity\x12\x18\n" +
 	"\anetwork\x18\x01 \x01(\fR\anetwork\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x12\n" +
@@ -1707,10 +1741,7 @@ const file_ledger_wire_tx_proto_rawDesc = "" +
 	"signingKey\x12%\n" +
 	"\x0eencryption_key\x18\x05 \x01(\fR\rencryptionKey\x12\x14\n" +
 	"\x05nonce\x18\x06 \x01(\fR\x05nonce\x12\x1a\n" +
-	"\bfunction\x18\a \x01(\fR\bfunction\x12\x14\n" +
-	"\x05epoch\x18\b \x01(\rR\x05epoch\x12\x1d\n" +
-	"\n" +
-	"master_key\x18\t \x01(\fR\tmasterKey\"t\n" +
+	"\bfunction\x18\a \x01(\fR\bfunction\"t\n" +
 	"\aOpenRun\x12\x14\n" +
 	"\x05study\x18\x01 \x01(\fR\x05study\x12\x1c\n" +
 	"\tdecryptor\x18\x02 \x01(\fR\tdecryptor\x12\x14\n" +
@@ -1782,6 +1813,9 @@ var file_ledger_wire_tx_proto_goTypes = []any{
 	(*Publish)(nil),         // 18: glassvault.ledger.Publish
 	(*Diagnoses)(nil),       // 19: glassvault.ledger.Diagnoses
 	(*DiagnosisKey)(nil),    // 20: glassvault.ledger.DiagnosisKey
+	(*Motion)(nil),          // 21: glassvault.ledger.Motion
+	(*Vote)(nil),            // 22: glassvault.ledger.Vote
+	(*NewEpoch)(nil),        // 23: glassvault.ledger.NewEpoch
 }
 var file_ledger_wire_tx_proto_depIdxs = []int32{
 	2,  // 0: glassvault.ledger.Tx.signed:type_name -> glassvault.ledger.Signed
@@ -1797,17 +1831,20 @@ var file_ledger_wire_tx_proto_depIdxs = []int32{
 	17, // 10: glassvault.ledger.Act.abort_run:type_name -> glassvault.ledger.AbortRun
 	18, // 11: glassvault.ledger.Act.publish:type_name -> glassvault.ledger.Publish
 	19, // 12: glassvault.ledger.Act.diagnoses:type_name -> glassvault.ledger.Diagnoses
-	6,  // 13: glassvault.ledger.Post.policy:type_name -> glassvault.ledger.Policy
-	0,  // 14: glassvault.ledger.Policy.scope:type_name -> glassvault.ledger.Scope
-	11, // 15: glassvault.ledger.Terms.params:type_name -> glassvault.ledger.Param
-	12, // 16: glassvault.ledger.Terms.notice:type_name -> glassvault.ledger.Notice
-	14, // 17: glassvault.ledger.RegisterEnclave.identity:type_name -> glassvault.ledger.Identity
-	20, // 18: glassvault.ledger.Diagnoses.keys:type_name -> glassvault.ledger.DiagnosisKey
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	21, // 13: glassvault.ledger.Act.motion:type_name -> glassvault.ledger.Motion
+	22, // 14: glassvault.ledger.Act.vote:type_name -> glassvault.ledger.Vote
+	23, // 15: glassvault.ledger.Act.new_epoch:type_name -> glassvault.ledger.NewEpoch
+	6,  // 16: glassvault.ledger.Post.policy:type_name -> glassvault.ledger.Policy
+	0,  // 17: glassvault.ledger.Policy.scope:type_name -> glassvault.ledger.Scope
+	11, // 18: glassvault.ledger.Terms.params:type_name -> glassvault.ledger.Param
+	12, // 19: glassvault.ledger.Terms.notice:type_name -> glassvault.ledger.Notice
+	14, // 20: glassvault.ledger.RegisterEnclave.identity:type_name -> glassvault.ledger.Identity
+	20, // 21: glassvault.ledger.Diagnoses.keys:type_name -> glassvault.ledger.DiagnosisKey
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_ledger_wire_tx_proto_init() }
@@ -1815,6 +1852,7 @@ func file_ledger_wire_tx_proto_init() {
 	if File_ledger_wire_tx_proto != nil {
 		return
 	}
+	file_ledger_wire_governance_proto_init()
 	file_ledger_wire_tx_proto_msgTypes[2].OneofWrappers = []any{
 		(*Act_Register)(nil),
 		(*Act_Post)(nil),
@@ -1828,6 +1866,9 @@ func file_ledger_wire_tx_proto_init() {
 		(*Act_AbortRun)(nil),
 		(*Act_Publish)(nil),
 		(*Act_Diagnoses)(nil),
+		(*Act_Motion)(nil),
+		(*Act_Vote)(nil),
+		(*Act_NewEpoch)(nil),
 	}
 	file_ledger_wire_tx_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}

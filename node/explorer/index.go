@@ -164,14 +164,17 @@ func (x *index) read(r *client.Reader, key []byte, have int, add func([]byte, *w
 }
 
 func (x *index) addToBoard(raw []byte, entry *wire.Entry, a *wire.Act) {
-	added := x.addAct(entry, a, ledger.IDOf(a.GetPost().GetHandle()), len(x.board))
+	x.board = append(x.board, raw)
+	if a.GetMotion() != nil {
+		return
+	}
+	added := x.addAct(entry, a, ledger.IDOf(a.GetPost().GetHandle()), len(x.board)-1)
 	switch a.Kind.(type) {
 	case *wire.Act_Post:
 		x.owners[added.Subject] = ledger.IDOf(a.Signer)
 	case *wire.Act_Erase:
 		x.erasures = append(x.erasures, added)
 	}
-	x.board = append(x.board, raw)
 }
 
 func (x *index) addAct(entry *wire.Entry, a *wire.Act, subject ledger.ID, at int) *act {

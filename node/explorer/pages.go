@@ -54,8 +54,8 @@ func (s *Site) overview(r *client.Reader, _ *http.Request) (*page, error) {
 	var data struct {
 		Reading                        bool
 		People, Records, Studies, Runs int
-		Members                        []client.Member
-		Latest                         []*client.Study
+		*client.Settings
+		Latest []*client.Study
 	}
 	s.index.mu.RLock()
 	data.Reading, data.People, data.Records = s.index.hash == nil, len(s.index.people), len(s.index.owners)
@@ -69,7 +69,7 @@ func (s *Site) overview(r *client.Reader, _ *http.Request) (*page, error) {
 	}
 	data.Latest = latest.Items
 	slices.Reverse(data.Latest)
-	data.Members, err = r.Members()
+	data.Settings, err = r.Settings()
 	return &page{Template: "overview", Title: "Overview", Section: "overview", Data: data}, err
 }
 

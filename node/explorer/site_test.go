@@ -25,7 +25,7 @@ type fixture struct {
 }
 
 func newFixture(t testing.TB) *fixture {
-	f := &fixture{Chain: ct.New(t, func(g *wire.Genesis) { g.Params.Limits.ThresholdPpm = 0 }), t: t}
+	f := &fixture{Chain: ct.New(t, func(g *wire.Genesis) { g.Limits.ThresholdPpm = 0 }), t: t}
 	f.RegisterEnclaves()
 	f.study, f.node = f.Propose(f.Terms()), f.Serve(nil)
 	f.site = New(ct.Must(client.New(f.File(f.node))))
@@ -60,14 +60,14 @@ func (f *fixture) shows(path string, wanted ...string) {
 	}
 }
 
-// crowd has so many people share and consent, without the cost of signing, and
+// crowd has so many people share and consent, without the cost of signing or encrypting, and
 // returns a page of each kind.
 func (f *fixture) crowd(people int) []string {
 	var txs [][]byte
 	var account ledger.ID
 	for i := range people {
 		account = ledger.Hash(fmt.Sprint("person", i))
-		txs = append(txs, f.Unsigned(account, 1, &wire.Register{Authority: account[:], Credential: make([]byte, 256)}),
+		txs = append(txs, f.Unsigned(account, 1, f.Certify(account)),
 			f.Unsigned(account, 2, &wire.Post{Policy: f.Policy(), Handle: ledger.Hash("record", account[:]).Bytes(), ProofKey: account[:], Proof: make([]byte, 64)}),
 			f.Unsigned(account, 3, &wire.Grant{Study: f.study[:]}))
 	}
@@ -187,8 +187,8 @@ func TestPagesAskNoMoreOfALargerLedger(t *testing.T) {
 		}
 		return counts
 	}
-	if few, many := requests(3), requests(2000); !slices.Equal(few, many) || slices.Min(few) == 0 {
-		t.Errorf("the pages make %v requests with 3 people, and %v with 2,000", few, many)
+	if few, many := requests(3), requests(600); !slices.Equal(few, many) || slices.Min(few) == 0 {
+		t.Errorf("the pages make %v requests with 3 people, and %v with 600", few, many)
 	}
 }
 

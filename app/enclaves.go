@@ -1,0 +1,108 @@
+package app
+
+// Enclaves, and the policy that they must meet.
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+func (b *Block) attestation() *wire.Attestation {
+	policy, err := ledger.Attestation(b)
+	b.fail(err)
+	return policy
+}
+
+// registerEnclave admits an analyst's decryptor or a member's key manager.
+// Evaluators live for one run and do not register.
+func (b *Block) registerEnclave(c *call, id ledger.ID, e *wire.RegisterEnclave) error {
+	role, host := tee.Decryptor, wire.Role_ROLE_ANALYST
+	if e.GetIdentity().GetRole() == string(tee.KeyManager) {
+		role, host = tee.KeyManager, wire.Role_ROLE_MEMBER
+	}
+	if err := c.needRole(host); err != nil {
+		return err
+	}
+	measurement, err := b.network.CheckEnclave(b.attestation(), e, role, b.now)
+	if err != nil {
+		return err
+	}
+	if ledger.IDOf(e.Identity.Host) != c.signer {
+		return ledger.NotAllowed.Errorf("the enclave was started for another host")
+	}
+	if b.get(ledger.EnclaveKey(id), new(wire.Enclave)) {
+		return ledger.Exists.Errorf("enclave %s is already registered", id.Short())
+	}
+	b.put(ledger.EnclaveKey(id), &wire.Enclave{Registration: e, Time: b.now, Attestation: b.params.Attestation, Measurement: measurement[:]})
+	b.appendTo(ledger.EnclavesKey(), &wire.Entry{Signed: c.Signed})
+	return nil
+}
+
+// revokeEnclave also orders a new master key if a key manager held the old one.
+func (b *Block) revokeEnclave(id ledger.ID) error {
+	e := new(wire.Enclave)
+	if !b.get(ledger.EnclaveKey(id), e) || e.Revoked {
+		return ledger.NotFound.Errorf("enclave %s is not registered, or is already revoked", id.Short())
+	}
+	e.Revoked = true
+	b.put(ledger.EnclaveKey(id), e)
+	if e.Registration.Identity.Role == string(tee.KeyManager) {
+		epochs := b.epochs()
+		epochs.Ordered = true
+		b.put(ledger.EpochsKey(), epochs)
+	}
+	return nil
+}
+
+// changeAttestation writes the policy's next version. The earlier ones stay, for
+// the receipts of enclaves that registered under them.
+func (b *Block) changeAttestation(m *wire.Motion) error {
+	policy := b.attestation()
+	var err error
+	switch change := m.GetChange().(type) {
+	case *wire.Motion_AllowMeasurement:
+		err = b.allow(policy, change.AllowMeasurement)
+	case *wire.Motion_RemoveMeasurement:
+		i := indexOf(policy, change.RemoveMeasurement)
+		if i < 0 || policy.Measurements[i].Role != change.RemoveMeasurement.Role {
+			return ledger.NotFound.Errorf("the network does not allow that measurement as %s", change.RemoveMeasurement.Role)
+		}
+		policy.Measurements = slices.Delete(policy.Measurements, i, i+1)
+	case *wire.Motion_SetCollateral:
+		err = ledger.SetCollateral(policy.Sgx, change.SetCollateral, b.now)
+	case *wire.Motion_SetSgxPolicy:
+		if policy.Sgx == nil {
+			return ledger.NotAllowed.Errorf("this network does not use SGX")
+		}
+		policy.Sgx.Statuses, policy.Sgx.MinEvaluation = change.SetSgxPolicy.Statuses, change.SetSgxPolicy.MinEvaluation
+	}
+	if err != nil {
+		return err
+	}
+	return b.changeParams(func(p *wire.Params) error {
+		p.Attestation++
+		b.put(ledger.AttestationKey(p.Attestation), policy)
+		return nil
+	})
+}
+
+func indexOf(policy *wire.Attestation, m *wire.Measurement) int {
+	return slices.IndexFunc(policy.Measurements, func(other *wire.Measurement) bool { return bytes.Equal(other.Value, m.Value) })
+}
+
+// allow leaves people the time to erase what they would not trust a new program
+// with. No motion can shorten that.
+func (b *Block) allow(policy *wire.Attestation, m *wire.Measurement) error {
+	if indexOf(policy, m) >= 0 {
+		return ledger.Exists.Errorf("the network already allows that measurement, and a program may have only one role")
+	}
+	if len(policy.Measurements) >= ledger.MaxMeasurements {
+		return ledger.OverLimit.Errorf("a network allows at most %d measurements; remove an old one", ledger.MaxMeasurements)
+	}
+	policy.Measurements = append(policy.Measurements, &wire.Measurement{Role: m.Role, Value: m.Value, From: b.now + int64(policy.MeasurementDelay)})
+	return nil
+}

@@ -1,0 +1,61 @@
+package app
+
+// Starting and retiring the epochs of the master key.
+
+import (
+	"slices"
+
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+// maxEpochs bounds the live epochs at which a rotation can be ordered.
+const maxEpochs = 256
+
+func (b *Block) epochs() *wire.Epochs {
+	epochs := new(wire.Epochs)
+	b.get(ledger.EpochsKey(), epochs)
+	return epochs
+}
+
+// epoch is the number of the master key in use, or 0 while there is none.
+func (b *Block) epoch() uint32 { return ledger.CurrentEpoch(b.epochs()) }
+
+// newEpoch takes the key of whichever key manager is first.
+func (b *Block) newEpoch(c *call, e *wire.NewEpoch) error {
+	epochs := b.epochs()
+	if !ledger.EpochDue(epochs) || e.Number != ledger.CurrentEpoch(epochs)+1 {
+		return ledger.WrongEpoch.Errorf("the consortium is not waiting for epoch %d", e.Number)
+	}
+	if _, err := b.network.ActiveEnclave(b, c.signer, tee.KeyManager, b.now); err != nil {
+		return err
+	}
+	epochs.Live = append(epochs.Live, &wire.Epoch{Number: e.Number, KeyHash: ledger.MasterKeyHash(e.MasterKey).Bytes()})
+	epochs.Current, epochs.Ordered = c.Signed, false
+	b.put(ledger.EpochsKey(), epochs)
+	return nil
+}
+
+func (b *Block) rotateEpoch(number uint32) error {
+	epochs := b.epochs()
+	if next := ledger.CurrentEpoch(epochs) + 1; number != next {
+		return ledger.WrongEpoch.Errorf("the next epoch is %d, not %d", next, number)
+	}
+	if len(epochs.Live) >= maxEpochs {
+		return ledger.OverLimit.Errorf("%d epochs are live; retire some first", maxEpochs)
+	}
+	epochs.Ordered = true
+	b.put(ledger.EpochsKey(), epochs)
+	return nil
+}
+
+func (b *Block) retireEpoch(number uint32) error {
+	epochs := b.epochs()
+	if ledger.Retired(epochs, number) || number >= ledger.CurrentEpoch(epochs) {
+		return ledger.WrongEpoch.Errorf("epoch %d is retired already, or no later one has replaced it", number)
+	}
+	epochs.Live = slices.DeleteFunc(epochs.Live, func(e *wire.Epoch) bool { return e.Number <= number })
+	b.put(ledger.EpochsKey(), epochs)
+	return nil
+}

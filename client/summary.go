@@ -1,0 +1,66 @@
+package client
+
+// A motion in plain words, for those who vote on it and those who live under it.
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/glassvault/glassvault/internal/text"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+func (r *Reader) summarise(m *wire.Motion) (summary string, err error) {
+	party := func(key []byte) string {
+		var name string
+		name, err = r.name(ledger.IDOf(key))
+		return fmt.Sprintf("%q (%x)", name, key)
+	}
+	switch c := m.GetChange().(type) {
+	case *wire.Motion_SetMember:
+		m := c.SetMember
+		summary = fmt.Sprintf("make %q (%x) a member with power %d and validator key %x", m.Name, m.Key, m.Power, m.ValidatorKey)
+	case *wire.Motion_RemoveMember:
+		summary = "remove member " + party(c.RemoveMember)
+	case *wire.Motion_AddAnalyst:
+		summary = fmt.Sprintf("admit analyst %q (%x)", c.AddAnalyst.Name, c.AddAnalyst.Key)
+	case *wire.Motion_RemoveAnalyst:
+		summary = "remove analyst " + party(c.RemoveAnalyst)
+	case *wire.Motion_AddAuthority:
+		a := c.AddAuthority.GetAuthority()
+		summary = fmt.Sprintf("admit authority %q with key %s, endorsed by %s", a.GetName(), ledger.AuthorityID(a.GetKey()), party(c.AddAuthority.Endorser))
+	case *wire.Motion_RevokeAuthority:
+		summary = fmt.Sprintf("revoke the authority with key %x", c.RevokeAuthority.Authority)
+		if from := c.RevokeAuthority.VoidFrom; from > 0 {
+			summary += ", and void the accounts that it certified from " + unix(from).Format(text.TimeLayout)
+		}
+	case *wire.Motion_SetLimits:
+		summary = "set"
+		for _, l := range c.SetLimits.Limits {
+			summary += fmt.Sprintf(" %s=%d", l.Name, l.Value)
+		}
+	case *wire.Motion_AllowMeasurement:
+		summary = fmt.Sprintf("allow the %s with measurement %x", c.AllowMeasurement.Role, c.AllowMeasurement.Value)
+	case *wire.Motion_RemoveMeasurement:
+		summary = fmt.Sprintf("stop allowing the %s with measurement %x", c.RemoveMeasurement.Role, c.RemoveMeasurement.Value)
+	case *wire.Motion_RevokeEnclave:
+		summary = fmt.Sprintf("revoke enclave %x", c.RevokeEnclave)
+	case *wire.Motion_SetCollateral:
+		var f Collateral
+		f, err = r.collateral(c.SetCollateral)
+		summary = fmt.Sprintf("use SGX collateral for FMSPC %s with evaluation number %d, until %s", f.FMSPC, f.Evaluation, f.Expires.Format(text.TimeLayout))
+	case *wire.Motion_SetSgxPolicy:
+		summary = fmt.Sprintf("accept the TCB statuses %s, from evaluation number %d", strings.Join(c.SetSgxPolicy.Statuses, ", "), c.SetSgxPolicy.MinEvaluation)
+	case *wire.Motion_RotateEpoch:
+		summary = fmt.Sprintf("start key epoch %d", c.RotateEpoch)
+	case *wire.Motion_RetireEpoch:
+		summary = fmt.Sprintf("destroy the keys of epoch %d and earlier, and so every record, result and state under them", c.RetireEpoch)
+	case *wire.Motion_Halt:
+		summary = fmt.Sprintf("halt after block %d, until nodes have version %d of the rules", c.Halt.Height, c.Halt.Version)
+		if c.Halt.Height == 0 {
+			summary = "call off the halt"
+		}
+	}
+	return summary, err
+}

@@ -1,0 +1,242 @@
+package main
+
+// Each change that a member can propose.
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/glassvault/glassvault/app"
+	"github.com/glassvault/glassvault/client"
+	"github.com/glassvault/glassvault/genesis"
+	"github.com/glassvault/glassvault/internal/text"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+// drafter writes a motion's change from a command's arguments.
+type drafter func(m *wire.Motion, r *client.Reader, args []string) error
+
+func (c *cli) motionCommands() *cobra.Command {
+	var reason string
+	motion := func(use, short string, draft drafter) *cobra.Command {
+		return c.asMember(use, short, len(strings.Fields(use))-1, func(ctx context.Context, v *client.Voter, r *client.Reader, args []string) (*client.Motion, error) {
+			m := &wire.Motion{Reason: reason}
+			if err := draft(m, r, args); err != nil {
+				return nil, err
+			}
+			return v.Propose(ctx, m)
+		})
+	}
+	limits := motion("limits NAME=VALUE...", "Change some of the limits", draftLimits)
+	limits.Args = cobra.MinimumNArgs(1)
+	cmd := group("propose", "Propose a change, and vote for it",
+		addMemberMotion(motion), revokeAuthorityMotion(motion), sgxPolicyMotion(motion), haltMotion(motion), limits,
+		motion("remove-member ID", "Remove a member and its validator", draftRemoveMember),
+		motion("add-analyst CARD", "Admit an analyst", draftAddAnalyst),
+		motion("remove-analyst ID", "Remove an analyst, whose studies can then not run", draftRemoveAnalyst),
+		motion("add-authority CARD", "Admit an authority whose card a present one has endorsed", draftAddAuthority),
+		motion("allow-measurement ROLE HEX", "Allow an enclave's program, after the network's delay", draftAllowMeasurement),
+		motion("remove-measurement ROLE HEX", "Stop allowing an enclave's program, at once", draftRemoveMeasurement),
+		motion("revoke-enclave ID", "Revoke one registered enclave", draftRevokeEnclave),
+		motion("collateral PATH", "Add or refresh SGX collateral", draftCollateral),
+		motion("rotate-epoch", "Have a key manager make a new master key", draftRotate),
+		motion("retire-epoch NUMBER", "Destroy the master keys up to an epoch", draftRetire))
+	cmd.PersistentFlags().StringVar(&reason, "reason", "", "why, for the other members to read")
+	return cmd
+}
+
+type motionMaker = func(use, short string, draft drafter) *cobra.Command
+
+func addMemberMotion(motion motionMaker) *cobra.Command {
+	power := count(1)
+	cmd := motion("add-member CARD", "Add a member and its validator, or change a member's name, key or power", func(m *wire.Motion, _ *client.Reader, args []string) error {
+		card, err := genesis.ReadCard(args[0], string(client.MemberRole))
+		if err == nil {
+			m.Change = &wire.Motion_SetMember{SetMember: card.Member(uint32(power))}
+		}
+		return err
+	})
+	cmd.Flags().Var(&power, "power", "its voting power")
+	return cmd
+}
+
+// choose finds the one ID that starts with prefix among the items of a list.
+func choose[T any](what, prefix string, items []T, id func(T) ledger.ID) ([]byte, error) {
+	ids := make([]ledger.ID, len(items))
+	for i, item := range items {
+		ids[i] = id(item)
+	}
+	chosen, err := client.Pick(what, prefix, ids)
+	return chosen[:], err
+}
+
+func draftRemoveMember(m *wire.Motion, r *client.Reader, args []string) error {
+	s, err := r.Settings()
+	if err != nil {
+		return err
+	}
+	id, err := choose("member", args[0], s.Members, func(m client.Member) ledger.ID { return m.ID })
+	m.Change = &wire.Motion_RemoveMember{RemoveMember: id}
+	return err
+}
+
+func draftAddAnalyst(m *wire.Motion, _ *client.Reader, args []string) error {
+	card, err := genesis.ReadCard(args[0], string(client.AnalystRole))
+	if err == nil {
+		m.Change = &wire.Motion_AddAnalyst{AddAnalyst: card.Analyst()}
+	}
+	return err
+}
+
+func parseID(s string) ([]byte, error) {
+	var id ledger.ID
+	err := id.UnmarshalText([]byte(s))
+	return id[:], err
+}
+
+func draftRemoveAnalyst(m *wire.Motion, _ *client.Reader, args []string) error {
+	id, err := parseID(args[0])
+	m.Change = &wire.Motion_RemoveAnalyst{RemoveAnalyst: id}
+	return err
+}
+
+func draftAddAuthority(m *wire.Motion, _ *client.Reader, args []string) error {
+	card, err := genesis.ReadCard(args[0], string(client.AuthorityRole))
+	if err != nil {
+		return err
+	}
+	if card.Endorsement == nil {
+		return ledger.BadInput.Errorf("%s is not endorsed; have a present authority run `glassvault authority endorse` on it", args[0])
+	}
+	m.Change = &wire.Motion_AddAuthority{AddAuthority: &wire.AddAuthority{Authority: card.Authority(), Endorser: card.Endorser[:], Endorsement: card.Endorsement}}
+	return nil
+}
+
+func revokeAuthorityMotion(motion motionMaker) *cobra.Command {
+	revoke := new(wire.RevokeAuthority)
+	cmd := motion("revoke-authority ID", "End registrations under an authority's key", func(m *wire.Motion, r *client.Reader, args []string) error {
+		s, err := r.Settings()
+		if err != nil {
+			return err
+		}
+		revoke.Authority, err = choose("authority", args[0], s.Authorities, func(a client.AuthorityKey) ledger.ID { return a.ID })
+		m.Change = &wire.Motion_RevokeAuthority{RevokeAuthority: revoke}
+		return err
+	})
+	cmd.Flags().Func("void-from", "if the key was stolen: the `time`, in RFC 3339, from which the accounts that it certified count for nothing", func(value string) error {
+		from, err := time.Parse(time.RFC3339, value)
+		if revoke.VoidFrom = from.Unix(); err != nil || revoke.VoidFrom < 1 {
+			return errors.New("write it like 2030-01-31T00:00:00Z")
+		}
+		return nil
+	})
+	return cmd
+}
+
+func parseLimits(args []string) (limits []*wire.Limit, _ error) {
+	for _, arg := range args {
+		name, value, _ := strings.Cut(arg, "=")
+		n, err := strconv.ParseUint(value, 10, 32)
+		if err != nil {
+			return nil, ledger.BadInput.Errorf("%.80q is not a limit's name, = and a whole number", arg)
+		}
+		if err := ledger.CheckKind(name); err != nil {
+			return nil, ledger.BadInput.Errorf("%.80q is not the name of a limit", name)
+		}
+		limits = append(limits, &wire.Limit{Name: name, Value: uint32(n)})
+	}
+	return limits, nil
+}
+
+func draftLimits(m *wire.Motion, _ *client.Reader, args []string) error {
+	limits, err := parseLimits(args)
+	m.Change = &wire.Motion_SetLimits{SetLimits: &wire.SetLimits{Limits: limits}}
+	return err
+}
+
+func parseMeasurement(role, value string) (*wire.Measurement, error) {
+	id, err := parseID(value)
+	return &wire.Measurement{Role: text.Clean(role), Value: id}, err
+}
+
+func draftAllowMeasurement(m *wire.Motion, _ *client.Reader, args []string) error {
+	measurement, err := parseMeasurement(args[0], args[1])
+	m.Change = &wire.Motion_AllowMeasurement{AllowMeasurement: measurement}
+	return err
+}
+
+func draftRemoveMeasurement(m *wire.Motion, _ *client.Reader, args []string) error {
+	measurement, err := parseMeasurement(args[0], args[1])
+	m.Change = &wire.Motion_RemoveMeasurement{RemoveMeasurement: measurement}
+	return err
+}
+
+func draftRevokeEnclave(m *wire.Motion, r *client.Reader, args []string) error {
+	id, err := r.FindEnclave(args[0])
+	m.Change = &wire.Motion_RevokeEnclave{RevokeEnclave: id[:]}
+	return err
+}
+
+func draftCollateral(m *wire.Motion, _ *client.Reader, args []string) error {
+	collateral, err := readCollateral(args[0])
+	m.Change = &wire.Motion_SetCollateral{SetCollateral: ledger.WriteCollateral(collateral)}
+	return err
+}
+
+func sgxPolicyMotion(motion motionMaker) *cobra.Command {
+	var statuses []string
+	var evaluation uint32
+	var cmd *cobra.Command
+	cmd = motion("sgx-policy", "Change which SGX platforms are up to date enough", func(m *wire.Motion, r *client.Reader, _ []string) error {
+		s, err := r.Settings()
+		if err != nil {
+			return err
+		}
+		if !cmd.Flags().Changed("statuses") {
+			statuses = s.Statuses
+		}
+		if !cmd.Flags().Changed("min-evaluation") {
+			evaluation = s.MinEvaluation
+		}
+		m.Change = &wire.Motion_SetSgxPolicy{SetSgxPolicy: &wire.SetSGXPolicy{Statuses: statuses, MinEvaluation: evaluation}}
+		return nil
+	})
+	cmd.Flags().StringSliceVar(&statuses, "statuses", nil, "the accepted TCB statuses")
+	cmd.Flags().Uint32Var(&evaluation, "min-evaluation", 0, "the least TCB evaluation number")
+	cmd.MarkFlagsOneRequired("statuses", "min-evaluation")
+	return cmd
+}
+
+func draftRotate(m *wire.Motion, r *client.Reader, _ []string) error {
+	epochs, err := r.Epochs()
+	m.Change = &wire.Motion_RotateEpoch{RotateEpoch: ledger.CurrentEpoch(epochs) + 1}
+	return err
+}
+
+func draftRetire(m *wire.Motion, _ *client.Reader, args []string) error {
+	var number count
+	if err := number.Set(args[0]); err != nil {
+		return ledger.BadInput.Errorf("the epoch is %.40q, and %v", args[0], err)
+	}
+	m.Change = &wire.Motion_RetireEpoch{RetireEpoch: uint32(number)}
+	return nil
+}
+
+func haltMotion(motion motionMaker) *cobra.Command {
+	halt := new(wire.Halt)
+	cmd := motion("halt HEIGHT", "Stop nodes after a block, for an upgrade; 0 calls it off", func(m *wire.Motion, _ *client.Reader, args []string) (err error) {
+		if halt.Height, err = strconv.ParseInt(args[0], 10, 64); err != nil || halt.Height < 0 {
+			return ledger.BadInput.Errorf("the height is %.40q, and must be a whole number", args[0])
+		}
+		m.Change = &wire.Motion_Halt{Halt: halt}
+		return nil
+	})
+	cmd.Flags().Uint64Var(&halt.Version, "version", app.Version+1, "the version of the rules that may go on")
+	return cmd
+}

@@ -1,0 +1,102 @@
+package genesis
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/glassvault/glassvault/internal/files"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/wire"
+)
+
+const (
+	cardVersion = 1
+	maxCard     = 64 << 10
+)
+
+// Card is the public file that a party hands over, to be named in genesis or in a
+// motion. Its signatures show that whoever wrote it holds its keys, and not who
+// that is: compare Key with its owner by another channel.
+type Card struct {
+	Version int `json:"version"`
+	// Role is "member", "authority" or "analyst".
+	Role string    `json:"role"`
+	Name string    `json:"name"`
+	Key  ledger.ID `json:"key"`
+
+	// A member's. Peer is CometBFT's ID@host:port, and RPC a URL.
+	ValidatorKey ledger.ID `json:"validator_key,omitzero"`
+	Peer         string    `json:"peer,omitempty"`
+	RPC          string    `json:"rpc,omitempty"`
+	// An authority's RSA key, in DER.
+	AuthorityKey []byte `json:"authority_key,omitempty"`
+	// Service is the URL of a member's key manager, or of an authority's service.
+	Service string `json:"service,omitempty"`
+
+	Signature          []byte `json:"signature,omitempty"`
+	ValidatorSignature []byte `json:"validator_signature,omitempty"`
+	// A present authority's word for a new one, which a motion needs.
+	Endorser    ledger.ID `json:"endorser,omitzero"`
+	Endorsement []byte    `json:"endorsement,omitempty"`
+}
+
+func (c Card) signed() []byte {
+	c.Signature, c.ValidatorSignature, c.Endorser, c.Endorsement = nil, nil, ledger.ID{}, nil
+	encoded, _ := json.Marshal(c) // strings and bytes
+	return encoded
+}
+
+// Sign fills in the card's version and keys, and signs it. Only a member has a validator's key.
+func (c *Card) Sign(account ledger.Signer, validator *ledger.Signer) {
+	c.Version, c.Key = cardVersion, account.ID()
+	if validator != nil {
+		c.ValidatorKey = validator.ID()
+		c.ValidatorSignature = validator.Sign("card", c.signed())
+	}
+	c.Signature = account.Sign("card", c.signed())
+}
+
+// Write saves the card.
+func (c *Card) Write(path string) error { return files.Write(path, files.JSON(c), files.Public) }
+
+// ReadCard reads a card, and checks its signatures. The role may be empty for any.
+func ReadCard(path, role string) (*Card, error) {
+	c := new(Card)
+	data, err := files.Read(path, maxCard)
+	if err == nil {
+		err = cmp.Or(files.ParseJSON(data, cardVersion, c), files.CheckNames(data))
+	}
+	if err == nil {
+		err = c.check(role)
+	}
+	if err != nil {
+		return nil, ledger.BadInput.Errorf("%s is not a usable card: %v", path, err)
+	}
+	return c, nil
+}
+
+func (c *Card) check(role string) error {
+	switch {
+	case c.Role != "member" && c.Role != "authority" && c.Role != "analyst" || role != "" && c.Role != role:
+		return fmt.Errorf("its role is %.40q, not %s", c.Role, cmp.Or(role, "member, authority or analyst"))
+	case !ledger.Signed(c.Key, c.Signature, "card", c.signed()),
+		c.Role == "member" && !ledger.Signed(c.ValidatorKey, c.ValidatorSignature, "card", c.signed()):
+		return errors.New("it has been changed since its owner signed it")
+	}
+	return checkURLs(c.RPC, c.Service)
+}
+
+// Member is a member's card as the ledger holds it.
+func (c *Card) Member(power uint32) *wire.Member {
+	return &wire.Member{Name: c.Name, Key: c.Key.Bytes(), ValidatorKey: c.ValidatorKey.Bytes(), Power: power}
+}
+
+// Analyst is an analyst's card as the ledger holds it.
+func (c *Card) Analyst() *wire.Analyst { return &wire.Analyst{Name: c.Name, Key: c.Key.Bytes()} }
+
+// Authority is an authority's card as the ledger holds it.
+func (c *Card) Authority() *wire.Authority {
+	return &wire.Authority{Name: c.Name, Key: c.AuthorityKey, Signer: c.Key.Bytes()}
+}
