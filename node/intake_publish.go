@@ -46,22 +46,19 @@ func (b Batching) ready(p *pool, due []waiting, now time.Time) bool {
 }
 
 // Publish posts batches of diagnosis keys as they fall due, until ctx ends. It
-// logs a failure and tries again, since the keys are safe on disk. It gives up
-// only if the ledger proves that the authority is not admitted.
+// logs a failure and tries again, since the keys are safe on disk. It refuses to
+// start only if the ledger proves that the authority is not admitted.
 func (a *Authority) Publish(ctx context.Context, c *client.Client) error {
 	poster, err := c.Authority(a.home)
 	if err != nil {
 		return err
 	}
+	if _, err := poster.State(ctx); ledger.CodeOf(err) == ledger.NotAllowed {
+		return err
+	}
 	var logged time.Time
 	for {
-		_, err := a.post(ctx, poster, false)
-		if ledger.CodeOf(err) == ledger.NotAllowed { // perhaps only a node's word
-			if _, err := poster.State(ctx); ledger.CodeOf(err) == ledger.NotAllowed {
-				return err
-			}
-		}
-		if err != nil && ctx.Err() == nil && time.Since(logged) > time.Minute {
+		if _, err := a.post(ctx, poster, false); err != nil && ctx.Err() == nil && time.Since(logged) > time.Minute {
 			slog.Error("posting diagnosis keys", "error", err)
 			logged = time.Now()
 		}
