@@ -122,6 +122,7 @@ func TestLyingNodeIsCaughtAndPassedOver(t *testing.T) {
 	if result := ct.Must(analyst.Run(ctx, study, client.RunOptions{})); result.Cohort != 3 || result.Skipped != 0 {
 		t.Errorf("the cohort is %d, with %d skipped", result.Cohort, result.Skipped)
 	}
+	n.settle()
 }
 
 func TestHomeRemembersTheHighestHeight(t *testing.T) {
@@ -141,6 +142,7 @@ func TestHomeRemembersTheHighestHeight(t *testing.T) {
 
 	_, err := ct.Must(n.clientOf(stale).User(home)).Status(t.Context())
 	ct.Want(t, ledger.Unavailable, err)
+	n.settle()
 }
 
 func TestServersTextCannotActOnTheTerminal(t *testing.T) {
