@@ -3,6 +3,7 @@ package node
 // Laying out a new devnet: every party's keys, one genesis, and the nodes' settings.
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -87,7 +88,7 @@ func found(c DevnetConfig) error {
 	for i, cfg := range configs {
 		cfg.P2P.PersistentPeers = strings.Join(slices.Concat(peers[:i], peers[i+1:]), ",")
 		config.WriteConfigFile(configPath(cfg.RootDir), cfg)
-		if err := doc.SaveAs(cfg.GenesisFile()); err != nil {
+		if err := errors.Join(doc.SaveAs(cfg.GenesisFile()), writeArchiveConfig(cfg.RootDir)); err != nil {
 			return err
 		}
 	}
