@@ -214,7 +214,7 @@ func TestAuthorityNeedsAnEndorsementAndCanBeRevoked(t *testing.T) {
 				return nil, err
 			}
 		}
-		for _, m := range ct.Must(replay.Cohort()).Members {
+		for m := range ct.Must(replay.Cohort()).Members() {
 			owners = append(owners, m.Owner)
 		}
 		return owners, nil

@@ -173,7 +173,7 @@ func (d *driver) checkCohort(s *study, grants int) {
 		ct.Want(d.t, "", replay.Add(entry))
 	}
 	cohort := ct.Must(replay.Cohort())
-	same := slices.EqualFunc(cohort.Members, r.cohort, func(got ledger.Member, want *record) bool {
+	same := slices.EqualFunc(slices.Collect(cohort.Members()), r.cohort, func(got ledger.Member, want *record) bool {
 		seen := s.hasSeen(func(old *record) bool { return old == want })
 		if seen {
 			d.met["record seen before"]++
@@ -181,11 +181,11 @@ func (d *driver) checkCohort(s *study, grants int) {
 		if want.crowd {
 			d.met["crowd record"]++
 		}
-		return got.Index == want.index && ledger.IDOf(got.Post.Handle) == want.handle && got.First != seen
+		return got.Index == want.index && got.Handle == want.handle && got.First != seen
 	})
 	if !same || int(cohort.Grants) != grants || int(cohort.New) != s.newPeople(r.cohort) || (cohort.Check(terms, run.Threshold) == nil) != r.enough {
 		d.t.Fatalf("the cohort has %d records, %d grants and %d new people; the model's has %d, %d and %d (same records: %v)",
-			len(cohort.Members), cohort.Grants, cohort.New, len(r.cohort), grants, s.newPeople(r.cohort), same)
+			cohort.Len(), cohort.Grants, cohort.New, len(r.cohort), grants, s.newPeople(r.cohort), same)
 	}
 	r.digest = cohort.Digest
 }

@@ -5,6 +5,7 @@ package client
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
@@ -63,39 +64,29 @@ func (c *Client) extend(ctx context.Context, l *log, target *wire.Head) error {
 	}))
 }
 
-// cohort applies the cohort rule to both logs as they stand, at the given time.
-// It takes the validators' word for signatures, which the decryptor does not.
-func (c *Client) cohort(terms *wire.Terms, at int64, studyLog, board *log, onRun func(ledger.ID, *wire.Pin, *ledger.Cohort)) (*ledger.Cohort, error) {
-	replay := c.network.NewReplay(terms, &wire.Pin{Time: at, Board: board.head, Log: studyLog.head})
-	replay.TrustValidators, replay.OnRun = true, onRun
-	for _, l := range []*log{studyLog, board} {
-		for _, entry := range l.entries {
-			if err := replay.Add(entry); err != nil {
-				return nil, err
-			}
-		}
-	}
-	return replay.Cohort()
+// entriesAtOnce keeps a message to the decryptor at a few MiB.
+const entriesAtOnce = 4096
+
+// forecast applies the cohort rule to a study's log and the board. It takes the
+// validators' word for signatures, which the decryptor does not.
+type forecast struct {
+	*ledger.Replay
+	studyLog, board *log
 }
 
-// bodies fetches the bodies of at least the first of some members. It checks
-// them here, because a wrong one that reached an enclave would cost the run.
-func (c *Client) bodies(ctx context.Context, members []ledger.Member) (bodies [][]byte, err error) {
-	query := new(wire.BodyQuery)
-	for _, m := range members[:min(len(members), ledger.MaxPageItems)] {
-		query.Indexes = append(query.Indexes, m.Index)
+func (c *Client) newForecast(study *Study, board *log) forecast {
+	replay := c.network.NewReplay(study.terms, nil)
+	replay.TrustValidators = true
+	return forecast{replay, newStudyLog(study.ID), board}
+}
+
+// at takes in what the logs have gained, and returns the cohort at the given time.
+func (f forecast) at(now int64) (*ledger.Cohort, error) {
+	logFrom, boardFrom := f.Advance(&wire.Pin{Time: now, Board: f.board.head, Log: f.studyLog.head})
+	for entries := range slices.Chunk(slices.Concat(f.studyLog.entries[logFrom:], f.board.entries[boardFrom:]), entriesAtOnce) {
+		if err := f.Add(entries...); err != nil {
+			return nil, err
+		}
 	}
-	err = c.anyNode(ctx, func(node *rpcNode) (err error) {
-		if bodies, err = node.page(ctx, ledger.BodyPath, query, uint64(len(query.Indexes))); err != nil {
-			return err
-		}
-		for i, body := range bodies {
-			encapsulation, ciphertext := ledger.SplitBody(body)
-			if ledger.Handle(encapsulation, ledger.CiphertextHash(ciphertext)) != ledger.IDOf(members[i].Post.Handle) {
-				return lie{errors.New("a record's body does not match its handle")}
-			}
-		}
-		return nil
-	})
-	return bodies, unserved(ctx, err)
+	return f.Cohort()
 }

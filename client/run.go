@@ -16,11 +16,7 @@ import (
 	"github.com/glassvault/glassvault/tee"
 )
 
-const (
-	// entriesPerCall keeps a message to the decryptor at a few MiB.
-	entriesPerCall = 2048
-	abortPatience  = 10 * time.Second
-)
+const abortPatience = 10 * time.Second
 
 // RunOptions change how a run starts.
 type RunOptions struct {
@@ -46,7 +42,7 @@ func (a *Analyst) Run(ctx context.Context, id ledger.ID, o RunOptions) (result *
 		if result, err = a.resume(ctx, view, ledger.IDOf(study.state.LastRun)); result != nil || err != nil {
 			return err
 		}
-		r := &runner{Analyst: a, options: o, studyLog: newStudyLog(id), board: newBoard()}
+		r := &runner{Analyst: a, options: o}
 		if err := r.check(ctx, id); err != nil {
 			if last, _ := a.stored(ledger.IDOf(study.state.LastRun)); last != nil && last.Released {
 				return fmt.Errorf("%w; the last result is that of run %s", err, ledger.IDOf(study.state.LastRun).Short())
@@ -62,9 +58,9 @@ func (a *Analyst) Run(ctx context.Context, id ledger.ID, o RunOptions) (result *
 // runner is one run in progress.
 type runner struct {
 	*Analyst
-	options              RunOptions
-	study                *Study
-	studyLog, board      *log
+	options RunOptions
+	study   *Study
+	forecast
 	module, state        []byte
 	decryptor, evaluator *hosted
 }
@@ -100,10 +96,11 @@ func (r *runner) check(ctx context.Context, id ledger.ID) error {
 			return err
 		}
 	}
+	r.forecast = r.client.newForecast(s, newBoard())
 	if err := r.client.sync(ctx, view, r.studyLog, r.board); err != nil {
 		return err
 	}
-	cohort, err := r.client.cohort(s.terms, now, r.studyLog, r.board, nil)
+	cohort, err := r.forecast.at(now)
 	if err != nil {
 		return err
 	}
@@ -175,17 +172,13 @@ func (r *runner) evaluate(ctx context.Context, view *ledger.View, id ledger.ID) 
 	if err != nil {
 		return nil, err
 	}
+	r.saveCheckpoints(paired.Checkpoints)
 	begin := &pb.Begin{Run: proof, Letter: paired.Letter, State: r.state}
 	if _, err := r.evaluator.call(ctx, &pb.Request{Kind: &pb.Request_Begin{Begin: begin}}); err != nil {
 		return nil, err
 	}
-	for done, total := 0, len(cohort.Members); done < total; {
-		n, err := r.feed(ctx, cohort.Members[done:])
-		if err != nil {
-			return nil, err
-		}
-		done += n
-		r.client.report("Evaluating records", done, total)
+	if err := r.feed(ctx, cohort); err != nil {
+		return nil, err
 	}
 	finished, err := r.evaluator.call(ctx, &pb.Request{Kind: &pb.Request_Finish{Finish: new(pb.Empty)}})
 	if err != nil {
@@ -203,36 +196,21 @@ func (r *runner) replay(ctx context.Context, pin *wire.Pin) (*ledger.Cohort, err
 	if err := r.client.extend(ctx, r.board, pin.GetBoard()); err != nil {
 		return nil, err
 	}
+	if _, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Resume{Resume: r.loadCheckpoints()}}); err != nil {
+		return nil, err
+	}
 	all, done := slices.Concat(r.studyLog.entries, r.board.entries), 0
-	for entries := range slices.Chunk(all, entriesPerCall) {
+	for entries := range slices.Chunk(all, entriesAtOnce) {
 		if _, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Replay{Replay: &pb.Entries{Entries: entries}}}); err != nil {
+			if ledger.CodeOf(err) == ledger.BadLog {
+				r.saveCheckpoints(nil)
+			}
 			return nil, err
 		}
 		done += len(entries)
 		r.client.report("Verifying shares and credentials", done, len(all))
 	}
-	return r.client.cohort(r.study.terms, pin.GetTime(), r.studyLog, r.board, nil)
-}
-
-// feed takes the first of the members through both enclaves, and returns how many.
-func (r *runner) feed(ctx context.Context, members []ledger.Member) (int, error) {
-	bodies, err := r.client.bodies(ctx, members)
-	if err != nil {
-		return 0, err
-	}
-	unlock, feed := new(pb.Unlock), new(pb.Feed)
-	for _, body := range bodies {
-		encapsulation, ciphertext := ledger.SplitBody(body)
-		unlock.Capsules = append(unlock.Capsules, &pb.Capsule{Encapsulation: encapsulation, CiphertextHash: ledger.CiphertextHash(ciphertext).Bytes()})
-		feed.Ciphertexts = append(feed.Ciphertexts, ciphertext)
-	}
-	keys, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Unlock{Unlock: unlock}})
-	if err != nil {
-		return 0, err
-	}
-	feed.Sealed = keys.Sealed
-	_, err = r.evaluator.call(ctx, &pb.Request{Kind: &pb.Request_Feed{Feed: feed}})
-	return len(bodies), err
+	return r.forecast.at(pin.GetTime())
 }
 
 // abort closes a run that has failed, even after an interrupt. The decryptor's

@@ -104,18 +104,20 @@ func (s *Status) addRuns(ctx context.Context, c *Client, view *ledger.View, stud
 	if study.Runs == 0 {
 		return nil
 	}
-	studyLog := newStudyLog(study.ID)
-	if err := c.sync(ctx, view, studyLog, board); err != nil {
+	f := c.newForecast(study, board)
+	if err := c.sync(ctx, view, f.studyLog, board); err != nil {
 		return err
 	}
-	_, err := c.cohort(study.terms, view.Time.Unix(), studyLog, board, func(run ledger.ID, pin *wire.Pin, cohort *ledger.Cohort) {
-		if i := slices.IndexFunc(cohort.Members, func(m ledger.Member) bool { return m.Owner == s.Account }); i >= 0 {
-			record := ledger.IDOf(cohort.Members[i].Post.Handle)
-			s.Runs = append(s.Runs, Use{run, study.ID, study.Title, unix(pin.GetTime()), record, len(cohort.Members), study.Epsilon})
-			if s.Epsilon += study.Epsilon; study.Epsilon == 0 {
-				s.ExactRuns++
+	f.OnRun = func(run ledger.ID, pin *wire.Pin, cohort *ledger.Cohort) {
+		for m := range cohort.Members() {
+			if m.Owner == s.Account {
+				s.Runs = append(s.Runs, Use{run, study.ID, study.Title, unix(pin.GetTime()), m.Handle, cohort.Len(), study.Epsilon})
+				if s.Epsilon += study.Epsilon; study.Epsilon == 0 {
+					s.ExactRuns++
+				}
 			}
 		}
-	})
+	}
+	_, err := f.at(view.Time.Unix())
 	return err
 }

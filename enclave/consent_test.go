@@ -3,6 +3,7 @@ package enclave
 // The promises Threshold, Own consent, Withdrawal and No forgery.
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -132,8 +133,18 @@ func TestCopiedCiphertext(t *testing.T) {
 	post, body := w.Seal(w.users[3], w.Policy(), "private")
 	ct.Want(t, ledger.BadRecord, w.Block(w.Tx(thief, post, body))[0])
 
+	// The thief can sign a proof, though only with a key that is not the ciphertext's.
+	resigned, _ := w.Seal(thief, post.Policy, "own")
+	info := slices.Concat([]byte("glassvault/v1/record\x00\x00\x00\x00\x20"), w.Network.ID[:], []byte{0, 0, 0, 32}, thief.ID().Bytes(),
+		[]byte{0, 0, 0, byte(len(ledger.Encode(post.Policy)))}, ledger.Encode(post.Policy))
+	resigned.Handle, resigned.ProofKey, resigned.Proof = post.Handle, thief.ID().Bytes(), thief.Sign("record-proof", info, post.Handle)
+	w.forgeRecord(w.Network.SignAct(thief, ct.Act(8, resigned)), body, 0)
+	r := w.newRun(study)
+	r.refused(feeding, ledger.BadRecord)
+	w.Do(ct.Analyst, &wire.AbortRun{Run: r.id[:]})
+
 	w.forgeRecord(w.Network.SignAct(thief, ct.Act(9, post)), body, 0)
-	w.newRun(study).refused(feeding, ledger.BadRecord)
+	w.newRun(study).refused(replaying, ledger.BadLog)
 }
 
 func TestRecordAboveTheGrantsIsLeftOut(t *testing.T) {

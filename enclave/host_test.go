@@ -211,6 +211,7 @@ type run struct {
 	entries, bodies      [][]byte
 	state                []byte
 	letter               *pb.Letter
+	checkpoints          *pb.Checkpoints
 	finished             *pb.Response
 	commit               []byte
 	outcome              *wire.Outcome
@@ -283,7 +284,7 @@ func (r *run) gather() {
 		}
 	}
 	if cohort, err := replay.Cohort(); err == nil {
-		for _, m := range cohort.Members {
+		for m := range cohort.Members() {
 			r.bodies = append(r.bodies, r.Body(m.Index))
 		}
 	}
@@ -331,7 +332,7 @@ func (r *run) take(s step) (err error) {
 		_, err = r.decryptor.call(&pb.Request{Kind: &pb.Request_Replay{Replay: &pb.Entries{Entries: r.entries}}})
 	case pairing:
 		res, err = r.decryptor.call(&pb.Request{Kind: &pb.Request_Pair{Pair: r.evaluator.registration}})
-		r.letter = res.Letter
+		r.letter, r.checkpoints = res.Letter, res.Checkpoints
 	case beginning:
 		_, err = r.evaluator.call(&pb.Request{Kind: &pb.Request_Begin{Begin: &pb.Begin{Run: r.proof, Letter: r.letter, State: r.state}}})
 	case feeding:

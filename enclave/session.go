@@ -4,10 +4,14 @@ import (
 	"bytes"
 
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
+	"github.com/glassvault/glassvault/internal/parallel"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
 	"github.com/glassvault/glassvault/tee"
 )
+
+// capsulesAtOnce is what one processor takes at a time.
+const capsulesAtOnce = 16
 
 // session is the decryptor's part in one run: replay the logs, pair with an
 // evaluator, unlock each record in turn, and commit.
@@ -38,7 +42,10 @@ func (s *session) handle(req *pb.Request) (res *pb.Response, err error) {
 	case s.over:
 		err = errOutOfTurn
 	case req.GetReplay() != nil && !paired:
-		res, err = new(pb.Response), s.add(req.GetReplay().Entries)
+		res, err = new(pb.Response), s.replay.Add(req.GetReplay().Entries...)
+	case req.GetResume() != nil && !paired:
+		res = new(pb.Response)
+		s.resume(req.GetResume())
 	case req.GetPair() != nil && !paired:
 		res, err = s.pair(req.GetPair())
 	case req.GetUnlock() != nil && paired:
@@ -55,15 +62,6 @@ func (s *session) handle(req *pb.Request) (res *pb.Response, err error) {
 
 func (s *session) tx(act *wire.Act) *pb.Response {
 	return &pb.Response{Tx: s.network.NewTx(s.signer, act, nil)}
-}
-
-func (s *session) add(entries [][]byte) error {
-	for _, entry := range entries {
-		if err := s.replay.Add(entry); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func (s *session) pair(evaluator *wire.RegisterEnclave) (*pb.Response, error) {
@@ -90,11 +88,11 @@ func (s *session) pair(evaluator *wire.RegisterEnclave) (*pb.Response, error) {
 		return nil, err
 	}
 	s.cohort, s.evaluator, s.channel, s.replay = cohort, measurement, channel{sealer(job.ChannelKey)}, nil
-	return &pb.Response{Letter: letter}, nil
+	return &pb.Response{Letter: letter, Checkpoints: s.checkpoints()}, nil
 }
 
 func (s *session) job(cohort *ledger.Cohort) (*pb.Job, error) {
-	job := &pb.Job{Run: s.ID[:], CohortSize: uint64(len(cohort.Members)), ChannelKey: random()}
+	job := &pb.Job{Run: s.ID[:], CohortSize: uint64(cohort.Len()), ChannelKey: random()}
 	var err error
 	if job.OutputKey, err = s.runKey("output key", s.Epoch, s.ID); err != nil {
 		return nil, err
@@ -111,34 +109,41 @@ func (s *session) job(cohort *ledger.Cohort) (*pb.Job, error) {
 // unlock derives the keys of the cohort's next records. The host does not say
 // which those are, so it cannot choose.
 func (s *session) unlock(capsules []*pb.Capsule) (*pb.Response, error) {
-	waiting := s.cohort.Members[s.unlocked:]
-	if len(capsules) > len(waiting) {
+	if len(capsules) > s.cohort.Len()-int(s.unlocked) {
 		return nil, ledger.BadRecord.Errorf("the host offers more records than the cohort has")
 	}
-	keys := new(pb.Keys)
-	for i, capsule := range capsules {
-		m := waiting[i]
-		if err := s.network.CheckCapsule(m.Owner, m.Post, capsule.GetEncapsulation(), ledger.IDOf(capsule.GetCiphertextHash())); err != nil {
-			return nil, err
+	keys := &pb.Keys{Keys: make([]*pb.Key, len(capsules))}
+	if err := parallel.Chunks(len(capsules), capsulesAtOnce, func(from, to int) (err error) {
+		for i := from; i < to && err == nil; i++ {
+			keys.Keys[i], err = s.key(s.cohort.Member(int(s.unlocked)+i), capsules[i])
 		}
-		e, err := s.epoch(m.Post.Policy.Epoch)
-		if err != nil {
-			return nil, err
-		}
-		// These are the bytes that the owner signed. If they do not open, the
-		// evaluator gets no key and skips them: one person cannot block a study.
-		key, _ := s.network.RecordKey(e.master, m.Owner, m.Post.Policy, capsule.Encapsulation)
-		keys.Keys = append(keys.Keys, &pb.Key{Key: key, CiphertextHash: capsule.CiphertextHash, First: m.First})
+		return err
+	}); err != nil {
+		return nil, err
 	}
 	sealed := s.channel.seal(keys, s.unlocked)
 	s.unlocked += uint64(len(capsules))
 	return &pb.Response{Sealed: sealed}, nil
 }
 
+func (s *session) key(m ledger.Member, capsule *pb.Capsule) (*pb.Key, error) {
+	if err := m.CheckCapsule(capsule.GetEncapsulation(), ledger.IDOf(capsule.GetCiphertextHash())); err != nil {
+		return nil, err
+	}
+	e, err := s.epoch(m.Policy.Epoch)
+	if err != nil {
+		return nil, err
+	}
+	// These are the bytes that the owner signed. If they do not open, the
+	// evaluator gets no key and skips them: one person cannot block a study.
+	key, _ := s.network.RecordKey(e.master, m.Owner, m.Policy, capsule.Encapsulation)
+	return &pb.Key{Key: key, CiphertextHash: capsule.CiphertextHash, First: m.First}, nil
+}
+
 // commit signs for the run once the evaluator reports that it had the whole cohort.
 func (s *session) commit(sealed []byte) (*pb.Response, error) {
 	var report pb.Report
-	size := uint64(len(s.cohort.Members))
+	size := uint64(s.cohort.Len())
 	if err := s.channel.open(sealed, &report, size); err != nil {
 		return nil, err
 	}

@@ -5,30 +5,53 @@ package ledger
 import (
 	"cmp"
 	"encoding/binary"
+	"iter"
 	"slices"
 
 	"github.com/glassvault/glassvault/ledger/wire"
 )
 
-// Cohort is the records that one run uses.
+// Cohort is the records that one run uses, in board order. Its members can be
+// read only until its Replay is given more.
 type Cohort struct {
-	// Members are in board order.
-	Members []Member
 	// Grants counts the certified people whose consent stands.
 	Grants uint64
 	// New counts the owners who were in no earlier committed cohort.
 	New    uint64
 	Digest ID
+
+	kind    string
+	members []*person
 }
 
 // Member is one record of a cohort.
 type Member struct {
 	// Index is the record's place on the board.
-	Index uint64
-	Owner ID
-	Post  *wire.Post
+	Index                   uint64
+	Owner, Handle, ProofKey ID
+	Policy                  *wire.Policy
 	// First says that no earlier committed cohort held this record.
 	First bool
+}
+
+// Len counts the cohort's records.
+func (c *Cohort) Len() int { return len(c.members) }
+
+// Member returns one record, counting from 0.
+func (c *Cohort) Member(i int) Member {
+	p := c.members[i]
+	return Member{Index: p.index, Owner: p.id, Handle: p.handle, ProofKey: p.proofKey, First: p.first, Policy: &wire.Policy{
+		Kind: c.kind, Epoch: p.epoch, Suite: Suite, MinThreshold: p.minThreshold, Scope: p.scope, Expires: p.expires,
+	}}
+}
+
+// Members visits every record.
+func (c *Cohort) Members() iter.Seq[Member] {
+	return func(yield func(Member) bool) {
+		for i := 0; i < c.Len() && yield(c.Member(i)); i++ {
+			continue
+		}
+	}
 }
 
 // Check reports why a run may not use this cohort, if it may not.
@@ -38,16 +61,16 @@ func (c *Cohort) Check(terms *wire.Terms, threshold uint32) error {
 	}
 	if c.New < uint64(terms.MinNew) {
 		return TooFewNew.Errorf("the study needs %d people who were in no earlier run, and its cohort of %d has %d; wait until more people share and consent",
-			terms.MinNew, len(c.Members), c.New)
+			terms.MinNew, c.Len(), c.New)
 	}
 	return nil
 }
 
 // CheckCommit reports whether a run committed to another cohort than this.
 func (c *Cohort) CheckCommit(commit *wire.CommitRun) error {
-	if c.Digest != IDOf(commit.CohortDigest) || uint64(len(c.Members)) != commit.CohortSize {
+	if c.Digest != IDOf(commit.CohortDigest) || uint64(c.Len()) != commit.CohortSize {
 		return WrongCohort.Errorf("run %s committed the cohort %s of %d records, and the logs give %s of %d",
-			IDOf(commit.Run).Short(), IDOf(commit.CohortDigest).Short(), commit.CohortSize, c.Digest.Short(), len(c.Members))
+			IDOf(commit.Run).Short(), IDOf(commit.CohortDigest).Short(), commit.CohortSize, c.Digest.Short(), c.Len())
 	}
 	return nil
 }
@@ -55,16 +78,25 @@ func (c *Cohort) CheckCommit(commit *wire.CommitRun) error {
 // person is what the logs have said of one account. Its acts are in two logs,
 // so only their signed sequence numbers can order them. Keeping the highest of
 // each sort also makes a repeated entry count once.
+//
+// It holds no pointers, so that a million fit in an enclave and cost the garbage
+// collector nothing.
 type person struct {
-	certified bool
-	// Who certified the account, and when it registered.
-	authority                         int
-	registered                        int64
+	id                                ID
 	granted, withdrew, erased, posted uint64
+	registered                        int64
 
-	record Member
-	k      uint32
-	seen   bool // was in a committed cohort
+	// The latest record of the study's kind.
+	handle, proofKey       ID
+	index                  uint64
+	expires                int64
+	epoch, minThreshold, k uint32
+	scope                  wire.Scope
+	first                  bool
+
+	authority uint8
+	certified bool
+	seen      bool // was in a committed cohort
 }
 
 // On a tie, which an honest ledger never holds, the act that protects the
@@ -75,36 +107,68 @@ func (p *person) consents() bool { return p.certified && p.granted > max(p.withd
 func (p *person) refuses() bool { return p.withdrew > 0 && p.withdrew >= p.granted }
 
 func (p *person) hasRecord(now int64, retired uint32) bool {
-	return p.certified && p.posted > p.erased && now < p.record.Post.Policy.Expires && p.record.Post.Policy.Epoch > retired
+	return p.certified && p.posted > p.erased && now < p.expires && p.epoch > retired
 }
 
 func (p *person) inCohort(now int64, retired uint32, grants uint64) bool {
 	if !p.hasRecord(now, retired) || uint64(p.k) > grants {
 		return false
 	}
-	return p.consents() || p.record.Post.Policy.Scope == wire.Scope_SCOPE_CROWD && !p.refuses()
+	return p.consents() || p.scope == wire.Scope_SCOPE_CROWD && !p.refuses()
 }
 
 // cohortOf leaves out records of the epoch retired, and of those before it.
-func cohortOf(people map[ID]*person, now int64, retired uint32) *Cohort {
-	c := new(Cohort)
-	for _, p := range people {
+func cohortOf(all *people, kind string, now int64, retired uint32) *Cohort {
+	c := &Cohort{kind: kind}
+	for p := range all.each {
 		if p.consents() {
 			c.Grants++
 		}
 	}
-	for _, p := range people {
+	for p := range all.each {
 		if p.inCohort(now, retired, c.Grants) {
-			c.Members = append(c.Members, p.record)
+			c.members = append(c.members, p)
 			if !p.seen {
 				c.New++
 			}
 		}
 	}
-	slices.SortFunc(c.Members, func(a, b Member) int { return cmp.Compare(a.Index, b.Index) })
+	slices.SortFunc(c.members, func(a, b *person) int { return cmp.Compare(a.index, b.index) })
 	c.Digest = Hash("cohort")
-	for _, m := range c.Members {
-		c.Digest = Hash("cohort", c.Digest[:], binary.BigEndian.AppendUint64(nil, m.Index), m.Post.Handle)
+	var index [8]byte
+	for _, p := range c.members {
+		binary.BigEndian.PutUint64(index[:], p.index)
+		c.Digest = Hash("cohort", c.Digest[:], index[:], p.handle[:])
 	}
 	return c
+}
+
+const peoplePerBlock = 1024
+
+// people are numbered in order of appearance. They lie in blocks, so that growing
+// neither moves them nor needs room for two copies.
+type people struct {
+	numbers map[ID]uint32
+	blocks  []*[peoplePerBlock]person
+}
+
+func (all *people) at(number uint32) *person {
+	return &all.blocks[number/peoplePerBlock][number%peoplePerBlock]
+}
+
+func (all *people) number(id ID) uint32 {
+	number, known := all.numbers[id]
+	if !known {
+		if number = uint32(len(all.numbers)); number%peoplePerBlock == 0 {
+			all.blocks = append(all.blocks, new([peoplePerBlock]person))
+		}
+		all.numbers[id], all.at(number).id = number, id
+	}
+	return number
+}
+
+func (all *people) each(yield func(*person) bool) {
+	for number := uint32(0); int(number) < len(all.numbers) && yield(all.at(number)); number++ {
+		continue
+	}
 }

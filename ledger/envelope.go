@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/aes"
 	"crypto/cipher"
 	"encoding/binary"
@@ -90,27 +91,39 @@ func Handle(encapsulation []byte, ciphertextHash ID) ID {
 	return Hash("handle", encapsulation, ciphertextHash[:])
 }
 
-// CheckBody checks a body's size, and then all that CheckCapsule does.
+// CheckBody checks that a body is the one that its header names, and that
+// whoever encrypted it did so for this owner and policy.
 func (n *Network) CheckBody(owner ID, post *wire.Post, body []byte) error {
 	encapsulation, ciphertext := SplitBody(body)
 	if size := len(ciphertext) - tagSize; size < minPadded || size > maxPadded || size&(size-1) != 0 {
 		return BadRecord.Errorf("the record is not padded to a power of two from 1 KiB to 64 KiB")
 	}
-	return n.CheckCapsule(owner, post, encapsulation, CiphertextHash(ciphertext))
+	m := Member{Owner: owner, Handle: IDOf(post.Handle), ProofKey: IDOf(post.ProofKey)}
+	return cmp.Or(m.CheckCapsule(encapsulation, CiphertextHash(ciphertext)), n.checkProof(owner, post))
 }
 
-// CheckCapsule checks that a body is the one that its header names, and that
-// whoever encrypted it did so for this owner and policy.
-func (n *Network) CheckCapsule(owner ID, post *wire.Post, encapsulation []byte, ciphertextHash ID) error {
-	if len(encapsulation) != xwing.CiphertextSize || Handle(encapsulation, ciphertextHash) != IDOf(post.Handle) {
-		return BadRecord.Errorf("the body is not the one with handle %s", IDOf(post.Handle).Short())
-	}
-	ephemeral, ok := x25519.EdPublicKeyToX25519(post.ProofKey)
-	if !ok || !bytes.HasSuffix(encapsulation, ephemeral) ||
-		!Signed(IDOf(post.ProofKey), post.Proof, "record-proof", n.recordInfo(owner, post.Policy), post.Handle) {
-		return BadRecord.Errorf("account %s has not proved that it encrypted this record", owner.Short())
+// checkProof is the half of the proof of knowledge that needs only the header.
+func (n *Network) checkProof(owner ID, post *wire.Post) error {
+	if !Signed(IDOf(post.ProofKey), post.Proof, "record-proof", n.recordInfo(owner, post.Policy), post.Handle) {
+		return unproved(owner)
 	}
 	return nil
+}
+
+// CheckCapsule checks that a body is this record's, and that its ephemeral key is
+// the one that signed the header's proof, which the Replay has verified.
+func (m Member) CheckCapsule(encapsulation []byte, ciphertextHash ID) error {
+	if len(encapsulation) != xwing.CiphertextSize || Handle(encapsulation, ciphertextHash) != m.Handle {
+		return BadRecord.Errorf("the body is not the one with handle %s", m.Handle.Short())
+	}
+	if ephemeral, ok := x25519.EdPublicKeyToX25519(m.ProofKey[:]); !ok || !bytes.HasSuffix(encapsulation, ephemeral) {
+		return unproved(m.Owner)
+	}
+	return nil
+}
+
+func unproved(owner ID) error {
+	return BadRecord.Errorf("account %s has not proved that it encrypted this record", owner.Short())
 }
 
 // RecordKey derives one record's key from the master secret.

@@ -79,7 +79,7 @@ func TestRecordOpensOnlyUnderItsNetworkOwnerAndPolicy(t *testing.T) {
 
 func TestProofNeedsTheEphemeralSecret(t *testing.T) {
 	post, encapsulation, ciphertext := seal(t, []byte("private"))
-	hash, own := CiphertextHash(ciphertext), NewSigner(thief)
+	own := NewSigner(thief)
 	for name, copied := range map[string]*wire.Post{
 		"the owner's proof": post,
 		"a proof under the thief's own key": {
@@ -87,7 +87,7 @@ func TestProofNeedsTheEphemeralSecret(t *testing.T) {
 			Proof: own.Sign("record-proof", testNetwork.recordInfo(thief, post.Policy), post.Handle),
 		},
 	} {
-		if err := testNetwork.CheckCapsule(thief, copied, encapsulation, hash); CodeOf(err) != BadRecord {
+		if err := testNetwork.CheckBody(thief, copied, append(encapsulation, ciphertext...)); CodeOf(err) != BadRecord {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 )
@@ -50,17 +51,20 @@ func (id *ID) UnmarshalText(text []byte) error {
 // Hash is SHA-256 over a purpose and some parts, each behind its length, so
 // that no two uses can collide.
 func Hash(purpose string, parts ...[]byte) ID {
-	return sha256.Sum256(frame(purpose, parts...))
+	var room [512]byte // most frames fit on the stack
+	return sha256.Sum256(appendFrame(room[:0], purpose, parts...))
 }
 
 // frame lays out everything that is hashed, signed or used as HPKE info.
-func frame(purpose string, parts ...[]byte) []byte {
+func frame(purpose string, parts ...[]byte) []byte { return appendFrame(nil, purpose, parts...) }
+
+func appendFrame(b []byte, purpose string, parts ...[]byte) []byte {
 	const prefix = "glassvault/v1/"
 	size := len(prefix) + len(purpose) + 1
 	for _, p := range parts {
 		size += 4 + len(p)
 	}
-	b := append(make([]byte, 0, size), prefix...)
+	b = append(slices.Grow(b, size), prefix...)
 	b = append(append(b, purpose...), 0)
 	for _, p := range parts {
 		b = append(binary.BigEndian.AppendUint32(b, uint32(len(p))), p...)

@@ -25,7 +25,7 @@ const Day = 24 * 60 * 60
 
 const (
 	maxValidators  = 200
-	maxAuthorities = 256
+	maxAuthorities = 256 // a Replay keeps their places in a byte
 	maxFamilies    = 16
 	maxKind        = 64
 	maxName        = 200

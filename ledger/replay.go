@@ -1,15 +1,21 @@
 package ledger
 
 import (
+	"cmp"
+
+	"github.com/glassvault/glassvault/internal/parallel"
 	"github.com/glassvault/glassvault/ledger/wire"
 )
+
+// entriesPerBatch is where batched verification has most of its gain.
+const entriesPerBatch = 128
 
 // Replay computes a run's cohort from the logs, the same way for enclaves,
 // clients and auditors. Give Add the study's log and then the board, each up to
 // the pinned head, and ask for the Cohort.
 type Replay struct {
-	// TrustValidators skips signatures and credentials. It suits a client that
-	// only wants to know what will happen, and never an enclave.
+	// TrustValidators skips signatures, credentials and proofs. It suits a client
+	// that only wants to know what will happen, and never an enclave.
 	TrustValidators bool
 	// OnRun, if set, is told the cohort of each run that the study's log commits.
 	OnRun func(run ID, pin *wire.Pin, cohort *Cohort)
@@ -18,19 +24,29 @@ type Replay struct {
 	study       ID
 	kind        string
 	pin         *wire.Pin
-	log, board  *wire.Head
-	people      map[ID]*person
+	log, board  replayed
+	people      people
 	authorities Authorities
 	retired     uint32 // the last epoch that the board retires
 	// The study's log waits here until the board catches up with it, because
 	// each earlier run's cohort needs both logs as they were then.
 	consents []consent
 	runs     []committed
+	// err is the first false entry, after which nothing counts.
+	err error
+}
+
+// replayed is how far one log has come.
+type replayed struct {
+	name string
+	head *wire.Head
+	// verified is a head up to which the signatures are known to hold.
+	verified *wire.Head
 }
 
 type consent struct {
 	index, sequence uint64
-	person          *person
+	person          uint32
 	grant           bool
 }
 
@@ -41,42 +57,84 @@ type committed struct {
 
 // NewReplay starts on the cohort of the study with these terms at pin.
 func (n *Network) NewReplay(terms *wire.Terms, pin *wire.Pin) *Replay {
-	return &Replay{network: n, study: n.StudyID(terms), kind: terms.Kind, pin: pin, people: map[ID]*person{}, authorities: n.authorities}
+	return &Replay{
+		network: n, study: n.StudyID(terms), kind: terms.Kind, pin: pin, authorities: n.authorities,
+		log: replayed{name: "study's log"}, board: replayed{name: "board"}, people: people{numbers: map[ID]uint32{}},
+	}
 }
 
-// Advance moves on from one committed run's pin to a later one, and returns the
-// lengths of the study's log and the board from which Add continues.
+// Advance moves on to a later pin, and returns the lengths of the study's log and
+// the board from which Add continues. No run that the rest of the log commits may
+// have pinned an earlier board than the replay has reached.
 func (r *Replay) Advance(pin *wire.Pin) (log, board uint64) {
 	r.pin = pin
-	return r.log.GetLength(), r.board.GetLength()
+	return r.log.head.GetLength(), r.board.head.GetLength()
 }
 
-// Add takes the next encoded entry. Nothing is known to be on the ledger until
+// Verified skips the signatures of the entries up to two heads, which the caller
+// knows an earlier replay to have checked. Either may be nil. The entries must
+// still add up to that head, so one beyond the pin is of no use.
+func (r *Replay) Verified(log, board *wire.Head) {
+	if r.log.head != nil || r.board.head != nil { // too late to compare every head
+		return
+	}
+	if log.GetLength() <= r.pin.GetLog().GetLength() {
+		r.log.verified = log
+	}
+	if board.GetLength() <= r.pin.GetBoard().GetLength() {
+		r.board.verified = board
+	}
+}
+
+// Add takes the next encoded entries. Nothing is known to be on the ledger until
 // Cohort has compared the heads.
-func (r *Replay) Add(raw []byte) error {
-	name, head, add := "study's log", &r.log, r.addToLog
-	if r.log.GetLength() == r.pin.GetLog().GetLength() {
-		name, head, add = "board", &r.board, r.addToBoard
+func (r *Replay) Add(entries ...[]byte) error {
+	if r.err != nil {
+		return r.err
 	}
-	entry, act, err := ReadEntry(raw)
-	if err == nil && !r.TrustValidators {
-		err = r.network.authenticate(entry.Signed, act)
+	// Only the middle step needs them in order.
+	read := make([]claim, len(entries))
+	_ = parallel.Chunks(len(read), entriesPerBatch, func(from, to int) error {
+		for i := from; i < to; i++ {
+			read[i].entry, read[i].act, read[i].err = ReadEntry(entries[i])
+		}
+		return nil
+	})
+	var unproved []*claim
+	for i := 0; i < len(read) && r.err == nil; i++ {
+		var verified bool
+		if verified, r.err = r.apply(&read[i], entries[i]); !verified && r.err == nil {
+			unproved = append(unproved, &read[i])
+		}
 	}
-	if err == nil {
-		err = add(entry, act)
-	}
-	if err != nil {
-		return BadLog.Errorf("entry %d of the %s is false: %v", (*head).GetLength(), name, err)
-	}
-	*head = Extend(*head, raw)
-	return nil
+	r.err = cmp.Or(parallel.Chunks(len(unproved), entriesPerBatch, func(from, to int) error { return r.network.prove(unproved[from:to]) }), r.err)
+	return r.err
 }
 
-func (r *Replay) addToLog(entry *wire.Entry, act *wire.Act) error {
+// apply also reports whether the entry needs no further check.
+func (r *Replay) apply(c *claim, raw []byte) (verified bool, _ error) {
+	log, add := &r.log, r.addToLog
+	if r.log.head.GetLength() == r.pin.GetLog().GetLength() {
+		log, add = &r.board, r.addToBoard
+	}
+	if c.log, c.index = log.name, log.head.GetLength(); c.err == nil {
+		c.err = add(c)
+	}
+	if c.err != nil {
+		return false, c.refusal(c.err)
+	}
+	log.head = Extend(log.head, raw)
+	if log.head.Length == log.verified.GetLength() && !SameHead(log.head, log.verified) {
+		return false, BadLog.Errorf("the %s does not start with the entries that were verified before", log.name)
+	}
+	return r.TrustValidators || log.head.Length <= log.verified.GetLength(), nil
+}
+
+func (r *Replay) addToLog(c *claim) error {
 	var study []byte
-	switch k := act.Kind.(type) {
+	switch k := c.act.Kind.(type) {
 	case *wire.Act_CommitRun:
-		r.runs = append(r.runs, committed{entry.Pin, k.CommitRun})
+		r.runs = append(r.runs, committed{c.entry.Pin, k.CommitRun})
 		return nil
 	case *wire.Act_Grant:
 		study = k.Grant.Study
@@ -86,45 +144,35 @@ func (r *Replay) addToLog(entry *wire.Entry, act *wire.Act) error {
 	if IDOf(study) != r.study {
 		return Malformed.Errorf("it is not about this study")
 	}
-	r.consents = append(r.consents, consent{r.log.GetLength(), act.Sequence, r.person(act), act.GetGrant() != nil})
+	r.consents = append(r.consents, consent{c.index, c.act.Sequence, r.people.number(IDOf(c.act.Signer)), c.act.GetGrant() != nil})
 	return nil
 }
 
-func (r *Replay) addToBoard(entry *wire.Entry, act *wire.Act) error {
+func (r *Replay) addToBoard(c *claim) error {
 	if err := r.settleRuns(); err != nil {
 		return err
 	}
-	if m := act.GetMotion(); OnBoard(m) {
+	if m := c.act.GetMotion(); OnBoard(m) {
 		return r.enact(m)
 	}
-	p := r.person(act)
-	switch k := act.Kind.(type) {
+	p := r.people.at(r.people.number(IDOf(c.act.Signer)))
+	switch k := c.act.Kind.(type) {
 	case *wire.Act_Register:
-		return r.register(p, IDOf(act.Signer), k.Register, entry.Time)
+		c.authorities = r.authorities
+		if p.registered == 0 { // a repeat counts once
+			p.certified, p.authority, p.registered = true, uint8(max(0, r.authorities.Index(IDOf(k.Register.Authority)))), max(c.entry.Time, 1)
+		}
 	case *wire.Act_Erase:
-		p.erased = max(p.erased, act.Sequence)
+		p.erased = max(p.erased, c.act.Sequence)
 	case *wire.Act_Post:
-		if k.Post.Policy.Kind == r.kind && act.Sequence > p.posted {
-			p.posted = act.Sequence
-			p.record = Member{Index: r.board.GetLength(), Owner: IDOf(act.Signer), Post: k.Post, First: true}
+		if policy := k.Post.Policy; policy.Kind == r.kind && c.act.Sequence > p.posted {
+			p.posted, p.index, p.first, p.handle, p.proofKey = c.act.Sequence, c.index, true, IDOf(k.Post.Handle), IDOf(k.Post.ProofKey)
+			p.epoch, p.minThreshold, p.scope, p.expires = policy.Epoch, policy.MinThreshold, policy.Scope, policy.Expires
 			// The stamp is the validators' word; the minimum is the owner's.
-			p.k = max(entry.Threshold, k.Post.Policy.MinThreshold)
+			p.k = max(c.entry.Threshold, policy.MinThreshold)
 		}
 	default:
 		return Malformed.Errorf("it does not belong on the board")
-	}
-	return nil
-}
-
-func (r *Replay) register(p *person, account ID, register *wire.Register, at int64) (err error) {
-	authority := r.authorities.Index(IDOf(register.Authority))
-	if !r.TrustValidators || authority < 0 {
-		if authority, err = r.network.CheckCredential(r.authorities, account, register); err != nil {
-			return err
-		}
-	}
-	if p.registered == 0 { // a repeat counts once
-		p.certified, p.authority, p.registered = true, authority, max(at, 1)
 	}
 	return nil
 }
@@ -136,34 +184,26 @@ func (r *Replay) enact(m *wire.Motion) (err error) {
 	if r.authorities, err = r.network.ChangeAuthorities(r.authorities, m); err != nil || m.GetRevokeAuthority() == nil {
 		return err
 	}
-	for _, p := range r.people {
+	for p := range r.people.each {
 		p.certified = p.certified && !r.authorities[p.authority].Voids(p.registered)
 	}
 	return nil
 }
 
-func (r *Replay) person(act *wire.Act) *person {
-	id := IDOf(act.Signer)
-	if r.people[id] == nil {
-		r.people[id] = new(person)
-	}
-	return r.people[id]
-}
-
 // settleRuns recomputes the earlier runs that pinned the board as it now
 // stands, to learn who and what the study has seen.
 func (r *Replay) settleRuns() error {
-	for ; len(r.runs) > 0 && SameHead(r.runs[0].pin.GetBoard(), r.board); r.runs = r.runs[1:] {
+	for ; len(r.runs) > 0 && SameHead(r.runs[0].pin.GetBoard(), r.board.head); r.runs = r.runs[1:] {
 		run := r.runs[0]
 		cohort := r.cohortAt(run.pin)
 		if cohort.Digest != IDOf(run.commit.CohortDigest) {
 			return BadLog.Errorf("run %s committed another cohort than the logs give", IDOf(run.commit.Run).Short())
 		}
-		for _, m := range cohort.Members {
-			r.people[m.Owner].seen, r.people[m.Owner].record.First = true, false
-		}
 		if r.OnRun != nil {
 			r.OnRun(IDOf(run.commit.Run), run.pin, cohort)
+		}
+		for _, p := range cohort.members {
+			p.seen, p.first = true, false
 		}
 	}
 	return nil
@@ -171,18 +211,21 @@ func (r *Replay) settleRuns() error {
 
 func (r *Replay) cohortAt(pin *wire.Pin) *Cohort {
 	for ; len(r.consents) > 0 && r.consents[0].index < pin.GetLog().GetLength(); r.consents = r.consents[1:] {
-		if c := r.consents[0]; c.grant {
-			c.person.granted = max(c.person.granted, c.sequence)
+		if c, p := r.consents[0], r.people.at(r.consents[0].person); c.grant {
+			p.granted = max(p.granted, c.sequence)
 		} else {
-			c.person.withdrew = max(c.person.withdrew, c.sequence)
+			p.withdrew = max(p.withdrew, c.sequence)
 		}
 	}
-	return cohortOf(r.people, pin.GetTime(), r.retired)
+	return cohortOf(&r.people, r.kind, pin.GetTime(), r.retired)
 }
 
 // Cohort checks that the entries were exactly the pinned logs, and applies the rule.
 func (r *Replay) Cohort() (*Cohort, error) {
-	if !SameHead(r.log, r.pin.GetLog()) || !SameHead(r.board, r.pin.GetBoard()) {
+	if r.err != nil {
+		return nil, r.err
+	}
+	if !SameHead(r.log.head, r.pin.GetLog()) || !SameHead(r.board.head, r.pin.GetBoard()) {
 		return nil, BadLog.Errorf("the entries are not the logs that the ledger pinned")
 	}
 	if err := r.settleRuns(); err != nil {

@@ -31,7 +31,7 @@ var layers = [][]string{
 	{"genesis", "internal/enclavepb"},
 	{"ledger", "internal/sgxtest"},
 	{"tee", "analytics", "exposure"},
-	{"internal/child", "internal/files", "internal/text", "internal/testbin", "internal/shareddata"},
+	{"internal/child", "internal/parallel", "internal/files", "internal/text", "internal/testbin", "internal/shareddata"},
 }
 
 func layerOf(t *testing.T, path string) (layer int, folder string) {

@@ -15,6 +15,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/glassvault/glassvault/app"
+	"github.com/glassvault/glassvault/internal/parallel"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/store"
 )
@@ -123,9 +124,19 @@ func (a *Auditor) Add(block *types.Block) error {
 	if len(block.Txs) > state.MaxTxs() {
 		return broken(block.Height, string(ledger.OverLimit), "the block has %d transactions, and may have %d", len(block.Txs), state.MaxTxs())
 	}
-	for i, raw := range block.Txs {
-		// Validators must vote against a block with any transaction that does not hold.
-		if err := a.replay(state, raw); state.Err() != nil {
+	txs, refusals := make([]*ledger.Tx, len(block.Txs)), make([]error, len(block.Txs))
+	_ = parallel.Chunks(len(txs), 32, func(from, to int) error {
+		for i := from; i < to; i++ {
+			txs[i], refusals[i] = a.network.ReadTx(block.Txs[i])
+		}
+		return nil
+	})
+	// Validators must vote against a block with any transaction that does not hold.
+	for i, err := range refusals {
+		if err == nil {
+			err = a.replay(state, txs[i])
+		}
+		if state.Err() != nil {
 			return state.Err()
 		} else if code := ledger.CodeOf(err); code == ledger.Failed {
 			return err
@@ -136,11 +147,7 @@ func (a *Auditor) Add(block *types.Block) error {
 	return a.stage(block, state)
 }
 
-func (a *Auditor) replay(state *app.Block, raw []byte) error {
-	tx, err := a.network.ReadTx(raw)
-	if err != nil {
-		return err
-	}
+func (a *Auditor) replay(state *app.Block, tx *ledger.Tx) error {
 	if _, err := state.Apply(tx); err != nil {
 		return err
 	}

@@ -12,6 +12,8 @@ import (
 // run costs only the entries since its last.
 const replaysKept = 8
 
+const entriesAtOnce = 4096
+
 // checkRun recomputes the cohort of a commit that the rules have just accepted.
 // They have checked its signature and both enclaves' measurements, and checked
 // the decryptor's evidence when it registered.
@@ -47,13 +49,14 @@ func (a *Auditor) checkRun(state *app.Block, commit *wire.CommitRun) error {
 }
 
 func (a *Auditor) feed(replay *ledger.Replay, state *app.Block, log []byte, from, to uint64) error {
+	var entries [][]byte
 	for i := from; i < to; i++ {
 		entry, err := a.store.Blob(ledger.EntryBlob(log, i))
 		if entry == nil { // a run may open and commit in one block
 			entry = state.Blob(ledger.EntryBlob(log, i))
 		}
-		if err == nil {
-			err = replay.Add(entry)
+		if entries = append(entries, entry); err == nil && (len(entries) == entriesAtOnce || i+1 == to) {
+			err, entries = replay.Add(entries...), nil
 		}
 		if err != nil {
 			return err

@@ -149,7 +149,7 @@ func (c *Chain) Commit(id ledger.ID, output string) (*wire.CommitRun, []byte) {
 	}
 	cohort, outcome := Must(replay.Cohort()), ledger.Encode(&wire.Outcome{Salt: id[:], Output: []byte(output)})
 	commit := CommitRun(id, cohort.Digest)
-	commit.CohortSize, commit.OutputHash = uint64(len(cohort.Members)), ledger.OutcomeHash(id, outcome).Bytes()
+	commit.CohortSize, commit.OutputHash = uint64(cohort.Len()), ledger.OutcomeHash(id, outcome).Bytes()
 	return commit, outcome
 }
 

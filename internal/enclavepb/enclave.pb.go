@@ -42,6 +42,7 @@ type Request struct {
 	//	*Request_Commit
 	//	*Request_Release
 	//	*Request_Sync
+	//	*Request_Resume
 	Kind          isRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -219,6 +220,15 @@ func (x *Request) GetSync() *wire.Proof {
 	return nil
 }
 
+func (x *Request) GetResume() *Checkpoints {
+	if x != nil {
+		if x, ok := x.Kind.(*Request_Resume); ok {
+			return x.Resume
+		}
+	}
+	return nil
+}
+
 type isRequest_Kind interface {
 	isRequest_Kind()
 }
@@ -299,6 +309,11 @@ type Request_Sync struct {
 	Sync *wire.Proof `protobuf:"bytes,15,opt,name=sync,proto3,oneof"`
 }
 
+type Request_Resume struct {
+	// Decryptor: takes, before any entries, the checkpoints that came with an earlier Job.
+	Resume *Checkpoints `protobuf:"bytes,16,opt,name=resume,proto3,oneof"`
+}
+
 func (*Request_Start) isRequest_Kind() {}
 
 func (*Request_Challenge) isRequest_Kind() {}
@@ -329,6 +344,8 @@ func (*Request_Release) isRequest_Kind() {}
 
 func (*Request_Sync) isRequest_Kind() {}
 
+func (*Request_Resume) isRequest_Kind() {}
+
 // Response holds whichever answers the request calls for, or an error.
 type Response struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -343,6 +360,7 @@ type Response struct {
 	State         []byte                 `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
 	Outcome       []byte                 `protobuf:"bytes,10,opt,name=outcome,proto3" json:"outcome,omitempty"`
 	Epochs        []uint32               `protobuf:"varint,11,rep,packed,name=epochs,proto3" json:"epochs,omitempty"`
+	Checkpoints   *Checkpoints           `protobuf:"bytes,12,opt,name=checkpoints,proto3" json:"checkpoints,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -450,6 +468,13 @@ func (x *Response) GetOutcome() []byte {
 func (x *Response) GetEpochs() []uint32 {
 	if x != nil {
 		return x.Epochs
+	}
+	return nil
+}
+
+func (x *Response) GetCheckpoints() *Checkpoints {
+	if x != nil {
+		return x.Checkpoints
 	}
 	return nil
 }
@@ -807,6 +832,120 @@ func (x *Entries) GetEntries() [][]byte {
 	return nil
 }
 
+type Checkpoints struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Log           *Checkpoint            `protobuf:"bytes,1,opt,name=log,proto3" json:"log,omitempty"`
+	Board         *Checkpoint            `protobuf:"bytes,2,opt,name=board,proto3" json:"board,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Checkpoints) Reset() {
+	*x = Checkpoints{}
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Checkpoints) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Checkpoints) ProtoMessage() {}
+
+func (x *Checkpoints) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Checkpoints.ProtoReflect.Descriptor instead.
+func (*Checkpoints) Descriptor() ([]byte, []int) {
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Checkpoints) GetLog() *Checkpoint {
+	if x != nil {
+		return x.Log
+	}
+	return nil
+}
+
+func (x *Checkpoints) GetBoard() *Checkpoint {
+	if x != nil {
+		return x.Board
+	}
+	return nil
+}
+
+// Checkpoint says that a decryptor has verified a log up to a head.
+type Checkpoint struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Epoch uint32                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Head  *wire.Head             `protobuf:"bytes,2,opt,name=head,proto3" json:"head,omitempty"`
+	// Derived from the epoch's secret.
+	Tag           []byte `protobuf:"bytes,3,opt,name=tag,proto3" json:"tag,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Checkpoint) Reset() {
+	*x = Checkpoint{}
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Checkpoint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Checkpoint) ProtoMessage() {}
+
+func (x *Checkpoint) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
+func (*Checkpoint) Descriptor() ([]byte, []int) {
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Checkpoint) GetEpoch() uint32 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Checkpoint) GetHead() *wire.Head {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+func (x *Checkpoint) GetTag() []byte {
+	if x != nil {
+		return x.Tag
+	}
+	return nil
+}
+
 type Begin struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Run           *RunProof              `protobuf:"bytes,1,opt,name=run,proto3" json:"run,omitempty"`
@@ -818,7 +957,7 @@ type Begin struct {
 
 func (x *Begin) Reset() {
 	*x = Begin{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -830,7 +969,7 @@ func (x *Begin) String() string {
 func (*Begin) ProtoMessage() {}
 
 func (x *Begin) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[8]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -843,7 +982,7 @@ func (x *Begin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Begin.ProtoReflect.Descriptor instead.
 func (*Begin) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{8}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Begin) GetRun() *RunProof {
@@ -876,7 +1015,7 @@ type Unlock struct {
 
 func (x *Unlock) Reset() {
 	*x = Unlock{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -888,7 +1027,7 @@ func (x *Unlock) String() string {
 func (*Unlock) ProtoMessage() {}
 
 func (x *Unlock) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[9]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -901,7 +1040,7 @@ func (x *Unlock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unlock.ProtoReflect.Descriptor instead.
 func (*Unlock) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{9}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Unlock) GetCapsules() []*Capsule {
@@ -922,7 +1061,7 @@ type Capsule struct {
 
 func (x *Capsule) Reset() {
 	*x = Capsule{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -934,7 +1073,7 @@ func (x *Capsule) String() string {
 func (*Capsule) ProtoMessage() {}
 
 func (x *Capsule) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[10]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -947,7 +1086,7 @@ func (x *Capsule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Capsule.ProtoReflect.Descriptor instead.
 func (*Capsule) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{10}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Capsule) GetEncapsulation() []byte {
@@ -974,7 +1113,7 @@ type Feed struct {
 
 func (x *Feed) Reset() {
 	*x = Feed{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -986,7 +1125,7 @@ func (x *Feed) String() string {
 func (*Feed) ProtoMessage() {}
 
 func (x *Feed) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[11]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -999,7 +1138,7 @@ func (x *Feed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Feed.ProtoReflect.Descriptor instead.
 func (*Feed) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{11}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Feed) GetSealed() []byte {
@@ -1026,7 +1165,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1038,7 +1177,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[12]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1051,7 +1190,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{12}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Release) GetRun() *RunProof {
@@ -1080,7 +1219,7 @@ type Letter struct {
 
 func (x *Letter) Reset() {
 	*x = Letter{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1092,7 +1231,7 @@ func (x *Letter) String() string {
 func (*Letter) ProtoMessage() {}
 
 func (x *Letter) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[13]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1105,7 +1244,7 @@ func (x *Letter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Letter.ProtoReflect.Descriptor instead.
 func (*Letter) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{13}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Letter) GetEncapsulation() []byte {
@@ -1140,7 +1279,7 @@ type Vault struct {
 
 func (x *Vault) Reset() {
 	*x = Vault{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1152,7 +1291,7 @@ func (x *Vault) String() string {
 func (*Vault) ProtoMessage() {}
 
 func (x *Vault) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[14]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1165,7 +1304,7 @@ func (x *Vault) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vault.ProtoReflect.Descriptor instead.
 func (*Vault) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{14}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Vault) GetVersion() uint32 {
@@ -1191,7 +1330,7 @@ type Secrets struct {
 
 func (x *Secrets) Reset() {
 	*x = Secrets{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1203,7 +1342,7 @@ func (x *Secrets) String() string {
 func (*Secrets) ProtoMessage() {}
 
 func (x *Secrets) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[15]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1216,7 +1355,7 @@ func (x *Secrets) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secrets.ProtoReflect.Descriptor instead.
 func (*Secrets) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{15}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Secrets) GetEpochs() []*Secret {
@@ -1236,7 +1375,7 @@ type Secret struct {
 
 func (x *Secret) Reset() {
 	*x = Secret{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1248,7 +1387,7 @@ func (x *Secret) String() string {
 func (*Secret) ProtoMessage() {}
 
 func (x *Secret) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[16]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1261,7 +1400,7 @@ func (x *Secret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Secret.ProtoReflect.Descriptor instead.
 func (*Secret) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{16}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Secret) GetEpoch() uint32 {
@@ -1294,7 +1433,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1306,7 +1445,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[17]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1319,7 +1458,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{17}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Job) GetRun() []byte {
@@ -1373,7 +1512,7 @@ type Keys struct {
 
 func (x *Keys) Reset() {
 	*x = Keys{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1385,7 +1524,7 @@ func (x *Keys) String() string {
 func (*Keys) ProtoMessage() {}
 
 func (x *Keys) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[18]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1398,7 +1537,7 @@ func (x *Keys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Keys.ProtoReflect.Descriptor instead.
 func (*Keys) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{18}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Keys) GetKeys() []*Key {
@@ -1420,7 +1559,7 @@ type Key struct {
 
 func (x *Key) Reset() {
 	*x = Key{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1432,7 +1571,7 @@ func (x *Key) String() string {
 func (*Key) ProtoMessage() {}
 
 func (x *Key) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[19]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1445,7 +1584,7 @@ func (x *Key) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Key.ProtoReflect.Descriptor instead.
 func (*Key) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{19}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Key) GetKey() []byte {
@@ -1479,7 +1618,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[20]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1491,7 +1630,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_enclavepb_enclave_proto_msgTypes[20]
+	mi := &file_internal_enclavepb_enclave_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1504,7 +1643,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{20}
+	return file_internal_enclavepb_enclave_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Report) GetOutputHash() []byte {
@@ -1525,7 +1664,7 @@ var File_internal_enclavepb_enclave_proto protoreflect.FileDescriptor
 
 const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\n" +
-	" internal/enclavepb/enclave.proto\x12\x12glassvault.enclave\x1a\x17ledger/wire/state.proto\x1a\x14ledger/wire/tx.proto\"\xa0\x06\n" +
+	" internal/enclavepb/enclave.proto\x12\x12glassvault.enclave\x1a\x17ledger/wire/state.proto\x1a\x14ledger/wire/tx.proto\"\xdb\x06\n" +
 	"\aRequest\x121\n" +
 	"\x05start\x18\x01 \x01(\v2\x19.glassvault.enclave.StartH\x00R\x05start\x129\n" +
 	"\tchallenge\x18\x02 \x01(\v2\x19.glassvault.enclave.EmptyH\x00R\tchallenge\x12=\n" +
@@ -1542,8 +1681,9 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x06finish\x18\f \x01(\v2\x19.glassvault.enclave.EmptyH\x00R\x06finish\x12\x18\n" +
 	"\x06commit\x18\r \x01(\fH\x00R\x06commit\x127\n" +
 	"\arelease\x18\x0e \x01(\v2\x1b.glassvault.enclave.ReleaseH\x00R\arelease\x12.\n" +
-	"\x04sync\x18\x0f \x01(\v2\x18.glassvault.ledger.ProofH\x00R\x04syncB\x06\n" +
-	"\x04kind\"\xd9\x02\n" +
+	"\x04sync\x18\x0f \x01(\v2\x18.glassvault.ledger.ProofH\x00R\x04sync\x129\n" +
+	"\x06resume\x18\x10 \x01(\v2\x1f.glassvault.enclave.CheckpointsH\x00R\x06resumeB\x06\n" +
+	"\x04kind\"\x9c\x03\n" +
 	"\bResponse\x12\x1d\n" +
 	"\n" +
 	"error_code\x18\x01 \x01(\tR\terrorCode\x12\x14\n" +
@@ -1557,7 +1697,8 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x05state\x18\t \x01(\fR\x05state\x12\x18\n" +
 	"\aoutcome\x18\n" +
 	" \x01(\fR\aoutcome\x12\x16\n" +
-	"\x06epochs\x18\v \x03(\rR\x06epochs\"\a\n" +
+	"\x06epochs\x18\v \x03(\rR\x06epochs\x12A\n" +
+	"\vcheckpoints\x18\f \x01(\v2\x1f.glassvault.enclave.CheckpointsR\vcheckpoints\"\a\n" +
 	"\x05Empty\"\xab\x01\n" +
 	"\x05Start\x12\x18\n" +
 	"\agenesis\x18\x01 \x01(\fR\agenesis\x12\x12\n" +
@@ -1579,7 +1720,15 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x05proof\x18\x01 \x01(\v2\x18.glassvault.ledger.ProofR\x05proof\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\fR\x03run\"#\n" +
 	"\aEntries\x12\x18\n" +
-	"\aentries\x18\x01 \x03(\fR\aentries\"\x81\x01\n" +
+	"\aentries\x18\x01 \x03(\fR\aentries\"u\n" +
+	"\vCheckpoints\x120\n" +
+	"\x03log\x18\x01 \x01(\v2\x1e.glassvault.enclave.CheckpointR\x03log\x124\n" +
+	"\x05board\x18\x02 \x01(\v2\x1e.glassvault.enclave.CheckpointR\x05board\"a\n" +
+	"\n" +
+	"Checkpoint\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\rR\x05epoch\x12+\n" +
+	"\x04head\x18\x02 \x01(\v2\x17.glassvault.ledger.HeadR\x04head\x12\x10\n" +
+	"\x03tag\x18\x03 \x01(\fR\x03tag\"\x81\x01\n" +
 	"\x05Begin\x12.\n" +
 	"\x03run\x18\x01 \x01(\v2\x1c.glassvault.enclave.RunProofR\x03run\x122\n" +
 	"\x06letter\x18\x02 \x01(\v2\x1a.glassvault.enclave.LetterR\x06letter\x12\x14\n" +
@@ -1643,7 +1792,7 @@ func file_internal_enclavepb_enclave_proto_rawDescGZIP() []byte {
 	return file_internal_enclavepb_enclave_proto_rawDescData
 }
 
-var file_internal_enclavepb_enclave_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_internal_enclavepb_enclave_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_internal_enclavepb_enclave_proto_goTypes = []any{
 	(*Request)(nil),              // 0: glassvault.enclave.Request
 	(*Response)(nil),             // 1: glassvault.enclave.Response
@@ -1653,21 +1802,24 @@ var file_internal_enclavepb_enclave_proto_goTypes = []any{
 	(*Install)(nil),              // 5: glassvault.enclave.Install
 	(*RunProof)(nil),             // 6: glassvault.enclave.RunProof
 	(*Entries)(nil),              // 7: glassvault.enclave.Entries
-	(*Begin)(nil),                // 8: glassvault.enclave.Begin
-	(*Unlock)(nil),               // 9: glassvault.enclave.Unlock
-	(*Capsule)(nil),              // 10: glassvault.enclave.Capsule
-	(*Feed)(nil),                 // 11: glassvault.enclave.Feed
-	(*Release)(nil),              // 12: glassvault.enclave.Release
-	(*Letter)(nil),               // 13: glassvault.enclave.Letter
-	(*Vault)(nil),                // 14: glassvault.enclave.Vault
-	(*Secrets)(nil),              // 15: glassvault.enclave.Secrets
-	(*Secret)(nil),               // 16: glassvault.enclave.Secret
-	(*Job)(nil),                  // 17: glassvault.enclave.Job
-	(*Keys)(nil),                 // 18: glassvault.enclave.Keys
-	(*Key)(nil),                  // 19: glassvault.enclave.Key
-	(*Report)(nil),               // 20: glassvault.enclave.Report
-	(*wire.RegisterEnclave)(nil), // 21: glassvault.ledger.RegisterEnclave
-	(*wire.Proof)(nil),           // 22: glassvault.ledger.Proof
+	(*Checkpoints)(nil),          // 8: glassvault.enclave.Checkpoints
+	(*Checkpoint)(nil),           // 9: glassvault.enclave.Checkpoint
+	(*Begin)(nil),                // 10: glassvault.enclave.Begin
+	(*Unlock)(nil),               // 11: glassvault.enclave.Unlock
+	(*Capsule)(nil),              // 12: glassvault.enclave.Capsule
+	(*Feed)(nil),                 // 13: glassvault.enclave.Feed
+	(*Release)(nil),              // 14: glassvault.enclave.Release
+	(*Letter)(nil),               // 15: glassvault.enclave.Letter
+	(*Vault)(nil),                // 16: glassvault.enclave.Vault
+	(*Secrets)(nil),              // 17: glassvault.enclave.Secrets
+	(*Secret)(nil),               // 18: glassvault.enclave.Secret
+	(*Job)(nil),                  // 19: glassvault.enclave.Job
+	(*Keys)(nil),                 // 20: glassvault.enclave.Keys
+	(*Key)(nil),                  // 21: glassvault.enclave.Key
+	(*Report)(nil),               // 22: glassvault.enclave.Report
+	(*wire.RegisterEnclave)(nil), // 23: glassvault.ledger.RegisterEnclave
+	(*wire.Proof)(nil),           // 24: glassvault.ledger.Proof
+	(*wire.Head)(nil),            // 25: glassvault.ledger.Head
 }
 var file_internal_enclavepb_enclave_proto_depIdxs = []int32{
 	3,  // 0: glassvault.enclave.Request.start:type_name -> glassvault.enclave.Start
@@ -1677,31 +1829,36 @@ var file_internal_enclavepb_enclave_proto_depIdxs = []int32{
 	6,  // 4: glassvault.enclave.Request.open:type_name -> glassvault.enclave.RunProof
 	7,  // 5: glassvault.enclave.Request.replay:type_name -> glassvault.enclave.Entries
 	2,  // 6: glassvault.enclave.Request.abort:type_name -> glassvault.enclave.Empty
-	21, // 7: glassvault.enclave.Request.pair:type_name -> glassvault.ledger.RegisterEnclave
-	8,  // 8: glassvault.enclave.Request.begin:type_name -> glassvault.enclave.Begin
-	9,  // 9: glassvault.enclave.Request.unlock:type_name -> glassvault.enclave.Unlock
-	11, // 10: glassvault.enclave.Request.feed:type_name -> glassvault.enclave.Feed
+	23, // 7: glassvault.enclave.Request.pair:type_name -> glassvault.ledger.RegisterEnclave
+	10, // 8: glassvault.enclave.Request.begin:type_name -> glassvault.enclave.Begin
+	11, // 9: glassvault.enclave.Request.unlock:type_name -> glassvault.enclave.Unlock
+	13, // 10: glassvault.enclave.Request.feed:type_name -> glassvault.enclave.Feed
 	2,  // 11: glassvault.enclave.Request.finish:type_name -> glassvault.enclave.Empty
-	12, // 12: glassvault.enclave.Request.release:type_name -> glassvault.enclave.Release
-	22, // 13: glassvault.enclave.Request.sync:type_name -> glassvault.ledger.Proof
-	21, // 14: glassvault.enclave.Response.registration:type_name -> glassvault.ledger.RegisterEnclave
-	13, // 15: glassvault.enclave.Response.letter:type_name -> glassvault.enclave.Letter
-	22, // 16: glassvault.enclave.Provision.proof:type_name -> glassvault.ledger.Proof
-	22, // 17: glassvault.enclave.Install.proof:type_name -> glassvault.ledger.Proof
-	13, // 18: glassvault.enclave.Install.letter:type_name -> glassvault.enclave.Letter
-	22, // 19: glassvault.enclave.RunProof.proof:type_name -> glassvault.ledger.Proof
-	6,  // 20: glassvault.enclave.Begin.run:type_name -> glassvault.enclave.RunProof
-	13, // 21: glassvault.enclave.Begin.letter:type_name -> glassvault.enclave.Letter
-	10, // 22: glassvault.enclave.Unlock.capsules:type_name -> glassvault.enclave.Capsule
-	6,  // 23: glassvault.enclave.Release.run:type_name -> glassvault.enclave.RunProof
-	16, // 24: glassvault.enclave.Vault.secrets:type_name -> glassvault.enclave.Secret
-	16, // 25: glassvault.enclave.Secrets.epochs:type_name -> glassvault.enclave.Secret
-	19, // 26: glassvault.enclave.Keys.keys:type_name -> glassvault.enclave.Key
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	14, // 12: glassvault.enclave.Request.release:type_name -> glassvault.enclave.Release
+	24, // 13: glassvault.enclave.Request.sync:type_name -> glassvault.ledger.Proof
+	8,  // 14: glassvault.enclave.Request.resume:type_name -> glassvault.enclave.Checkpoints
+	23, // 15: glassvault.enclave.Response.registration:type_name -> glassvault.ledger.RegisterEnclave
+	15, // 16: glassvault.enclave.Response.letter:type_name -> glassvault.enclave.Letter
+	8,  // 17: glassvault.enclave.Response.checkpoints:type_name -> glassvault.enclave.Checkpoints
+	24, // 18: glassvault.enclave.Provision.proof:type_name -> glassvault.ledger.Proof
+	24, // 19: glassvault.enclave.Install.proof:type_name -> glassvault.ledger.Proof
+	15, // 20: glassvault.enclave.Install.letter:type_name -> glassvault.enclave.Letter
+	24, // 21: glassvault.enclave.RunProof.proof:type_name -> glassvault.ledger.Proof
+	9,  // 22: glassvault.enclave.Checkpoints.log:type_name -> glassvault.enclave.Checkpoint
+	9,  // 23: glassvault.enclave.Checkpoints.board:type_name -> glassvault.enclave.Checkpoint
+	25, // 24: glassvault.enclave.Checkpoint.head:type_name -> glassvault.ledger.Head
+	6,  // 25: glassvault.enclave.Begin.run:type_name -> glassvault.enclave.RunProof
+	15, // 26: glassvault.enclave.Begin.letter:type_name -> glassvault.enclave.Letter
+	12, // 27: glassvault.enclave.Unlock.capsules:type_name -> glassvault.enclave.Capsule
+	6,  // 28: glassvault.enclave.Release.run:type_name -> glassvault.enclave.RunProof
+	18, // 29: glassvault.enclave.Vault.secrets:type_name -> glassvault.enclave.Secret
+	18, // 30: glassvault.enclave.Secrets.epochs:type_name -> glassvault.enclave.Secret
+	21, // 31: glassvault.enclave.Keys.keys:type_name -> glassvault.enclave.Key
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_internal_enclavepb_enclave_proto_init() }
@@ -1725,6 +1882,7 @@ func file_internal_enclavepb_enclave_proto_init() {
 		(*Request_Commit)(nil),
 		(*Request_Release)(nil),
 		(*Request_Sync)(nil),
+		(*Request_Resume)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1732,7 +1890,7 @@ func file_internal_enclavepb_enclave_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_enclavepb_enclave_proto_rawDesc), len(file_internal_enclavepb_enclave_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   21,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -205,23 +205,18 @@ func (x *index) settle(network *ledger.Network, r *client.Reader, id ledger.ID, 
 	replay := network.NewReplay(terms, pin)
 	replay.TrustValidators = true
 	replay.OnRun = func(run ledger.ID, _ *wire.Pin, c *ledger.Cohort) {
-		used := &cohort{size: len(c.Members), grants: c.Grants, news: c.New}
-		for _, m := range slices.Backward(c.Members) {
-			used.members.SetBit(&used.members, int(m.Index), 1)
+		used := &cohort{size: c.Len(), grants: c.Grants, news: c.New}
+		for i := c.Len() - 1; i >= 0; i-- { // the highest first, which sizes the set
+			used.members.SetBit(&used.members, int(c.Member(i).Index), 1)
 		}
 		x.mu.Lock()
 		defer x.mu.Unlock()
 		x.cohorts[run] = used
 	}
-	var fault error
-	for _, entry := range slices.Concat(s.log, x.board) {
-		if fault = replay.Add(entry); fault != nil {
-			break
-		}
+	for entries := range slices.Chunk(slices.Concat(s.log, x.board), entriesAtOnce) {
+		_ = replay.Add(entries...) // Cohort says it again
 	}
-	if fault == nil {
-		_, fault = replay.Cohort()
-	}
+	_, fault := replay.Cohort()
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	s.unsettled, s.fault = false, fault
