@@ -175,7 +175,10 @@ func TestExposureNotification(t *testing.T) {
 	mu.Lock()
 	defer mu.Unlock()
 	slices.Sort(asked)
-	want := []string{fmt.Sprintf("abci_query %X", ledger.BatchKey(0)), fmt.Sprintf("abci_query %X", ledger.DiagnosesKey()), "commit", "validators"}
+	want := []string{
+		fmt.Sprintf("abci_query %X", ledger.AuthoritiesKey()), fmt.Sprintf("abci_query %X", ledger.BatchKey(0)),
+		fmt.Sprintf("abci_query %X", ledger.DiagnosesKey()), "commit", "validators",
+	}
 	if asked = slices.Compact(asked); !slices.Equal(asked, want) {
 		t.Errorf("the checks asked %q, want %q", asked, want)
 	}
