@@ -91,7 +91,7 @@ func TestPagesFollowTheLedger(t *testing.T) {
 	f.shows(runPage, "pending It used exactly")
 	f.shows("/", "still reading the ledger")
 	f.catchUp()
-	f.shows("/", "5 people registered 5 records shared 1 studies proposed 1 runs opened", "Simulated network")
+	f.shows("/", "5 People registered 5 Records shared 1 Studies proposed 1 Runs opened", "Simulated network")
 	f.shows("/studies/"+f.study.String(), "3 people consent", "Run "+run.Short())
 	f.shows(runPage, "passed It used exactly", "gives 3 records", "3 had, and the study needed 3", "simulated An approved enclave", "has not published")
 	f.get(http.StatusNotFound, runPage, "/result.json")
