@@ -1,0 +1,101 @@
+package main
+
+// The baseline for writing: CometBFT's own persistent example, with our node's settings.
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"log"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/cometbft/cometbft/abci/example/kvstore"
+	"github.com/cometbft/cometbft/config"
+	cmtlog "github.com/cometbft/cometbft/libs/log"
+	comet "github.com/cometbft/cometbft/node"
+	"github.com/cometbft/cometbft/p2p"
+	"github.com/cometbft/cometbft/privval"
+	"github.com/cometbft/cometbft/proxy"
+	"github.com/cometbft/cometbft/types"
+	"github.com/spf13/viper"
+)
+
+func readConfig(home string) (*config.Config, error) {
+	v, cfg := viper.New(), config.DefaultConfig()
+	v.SetConfigFile(filepath.Join(home, "config", "config.toml"))
+	if err := v.ReadInConfig(); err != nil {
+		return nil, err
+	}
+	return cfg.SetRoot(home), v.Unmarshal(cfg)
+}
+
+// runKVStore runs until it is killed.
+func runKVStore(home string) error {
+	cfg, err := readConfig(home)
+	if err != nil {
+		return err
+	}
+	key, err := p2p.LoadOrGenNodeKey(cfg.NodeKeyFile())
+	if err != nil {
+		return err
+	}
+	n, err := comet.NewNode(cfg, privval.LoadFilePV(cfg.PrivValidatorKeyFile(), cfg.PrivValidatorStateFile()), key,
+		proxy.NewLocalClientCreator(kvstore.NewPersistentApplication(cfg.DBDir())), comet.DefaultGenesisDocProviderFunc(cfg),
+		config.DefaultDBProvider, comet.DefaultMetricsProvider(cfg.Instrumentation), cmtlog.NewNopLogger())
+	if err != nil {
+		return err
+	}
+	if err := n.Start(); err != nil {
+		return err
+	}
+	n.Wait()
+	return nil
+}
+
+func freeAddress() string {
+	l := must(net.Listen("tcp", "127.0.0.1:0"))
+	check(l.Close())
+	return l.Addr().String()
+}
+
+// kvstore returns the transactions of the given size that the example commits in a
+// second, when it holds as many keys as it is then sent.
+func (b *bench) kvstore(count, size int) float64 {
+	log.Print("loading the kvstore")
+	home, address := filepath.Join(b.dir, "kvstore"), freeAddress()
+	cfg := must(readConfig(b.home("node0"))).SetRoot(home)
+	cfg.RPC.ListenAddress, cfg.P2P.ListenAddress = "tcp://"+address, "tcp://"+freeAddress()
+	config.EnsureRoot(home)
+	config.WriteConfigFile(filepath.Join(home, "config", "config.toml"), cfg)
+	key := privval.LoadOrGenFilePV(cfg.PrivValidatorKeyFile(), cfg.PrivValidatorStateFile()).Key.PubKey
+	doc := must(types.GenesisDocFromFile(filepath.Join(b.home("node0"), "config", "genesis.json")))
+	doc.Validators = []types.GenesisValidator{{Address: key.Address(), PubKey: key, Power: 1}}
+	check(doc.SaveAs(cfg.GenesisFile()))
+	node, _ := b.spawn(must(os.Executable()), "-kvstore", home)
+	defer end(node)
+
+	r := newRPC(b.ctx, "http://"+address)
+	holds := func(keys int) func() bool {
+		return func() bool {
+			var info struct{ Response struct{ Data string } }
+			return r.call("abci_info", "{}", &info) == nil && info.Response.Data == fmt.Sprintf(`{"size":%d}`, keys)
+		}
+	}
+	b.await(holds(0))
+	var seconds float64
+	for round := range 2 {
+		txs := make([][]byte, count)
+		for i := range txs {
+			txs[i] = fmt.Appendf(nil, "%x=%d", sha256.Sum256(fmt.Append(nil, i)), round)
+			txs[i] = append(txs[i], bytes.Repeat([]byte("v"), size-len(txs[i]))...)
+		}
+		start := time.Now()
+		r.send(txs)
+		b.await(holds((round + 1) * count))
+		seconds = time.Since(start).Seconds()
+	}
+	return float64(count) / seconds
+}

@@ -1,0 +1,85 @@
+// Bench measures Glass-Vault at a nation's scale, each figure beside its baseline
+// in the same run. The node, its RPC and the enclaves are the real processes, with
+// every check on. Its one short cut is that it makes people's transactions in bulk.
+//
+// Run it from the repository, on an idle Linux machine: go run ./tests/bench
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"maps"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+)
+
+// figures are the results, by their JSON keys.
+type figures map[string]any
+
+// targets bound the ratios from above, but for the one that is negative.
+var targets = map[string]float64{"run_vs_floor": 1.5, "rerun_vs_floor": 0.8, "growth_10x": 12, "wasm_vs_builtin": 1.5, "grants_vs_kvstore": -0.5}
+
+func main() {
+	asJSON := flag.Bool("json", false, "print one JSON object")
+	records := flag.Int("records", 100_000, "the size of the cohort, from 1,000")
+	million := flag.Bool("million", false, "measure just one run, and blocks, with a million records; it needs 20 GB of disk")
+	kvstore := flag.String("kvstore", "", "be the baseline's node, in this home")
+	flag.Parse()
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	var results figures
+	var err error
+	switch {
+	case *kvstore != "":
+		err = runKVStore(*kvstore)
+	case *records < 1000 || flag.NArg() > 0:
+		err = errors.New("give no arguments, and at least 1,000 records")
+	case *million:
+		results, err = measure(ctx, 1_000_000, false)
+	default:
+		results, err = measure(ctx, *records, true)
+	}
+	if stop(); err != nil {
+		log.Fatal(err)
+	}
+	if *asJSON {
+		encoded, _ := json.MarshalIndent(results, "", "  ") // numbers and strings
+		fmt.Println(string(encoded))
+		return
+	}
+	for _, key := range slices.Sorted(maps.Keys(results)) {
+		fmt.Printf("%-34s %v%s\n", key, results[key], verdict(key, results[key]))
+	}
+}
+
+func verdict(key string, value any) string {
+	target, has := targets[key]
+	ratio, _ := value.(float64)
+	switch {
+	case !has:
+		return ""
+	case target < 0 && ratio >= -target || ratio <= target:
+		return fmt.Sprintf("  (meets the target of %v)", max(target, -target))
+	}
+	return fmt.Sprintf("  (MISSES the target of %v)", max(target, -target))
+}
+
+// failure is an error on its way to measure, which ends every process first.
+type failure struct{ error }
+
+func check(err error) {
+	if err != nil {
+		_, file, line, _ := runtime.Caller(2)
+		panic(failure{fmt.Errorf("%s:%d: %w", file, line, err)})
+	}
+}
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}

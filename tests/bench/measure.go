@@ -1,0 +1,120 @@
+package main
+
+// The order of the measurements.
+
+import (
+	"context"
+	"log"
+	"math"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/glassvault/glassvault/analytics/wasm"
+	"github.com/glassvault/glassvault/client"
+)
+
+func (f figures) set(key string, value float64) {
+	if f[key] = math.Round(value*1000) / 1000; value >= 100 {
+		f[key] = math.Round(value)
+	}
+	log.Printf("%s = %v", key, f[key])
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// measure grows one chain to a tenth of the records, and then to all. Without
+// whole, it leaves out what a larger state says nothing new about.
+func measure(ctx context.Context, records int, whole bool) (f figures, err error) {
+	b := &bench{ctx: ctx}
+	defer func() {
+		r := recover()
+		b.close()
+		if failed, ok := r.(failure); ok {
+			err = failed.error
+		} else if r != nil {
+			panic(r)
+		}
+	}()
+	f = figures{"records": records, "cores": runtime.NumCPU(), "enclaves": "simulated"}
+	b.start()
+
+	heatmap := must(client.Builtin("heatmap"))
+	b.enrol(records / 10)
+	small := b.propose(heatmap, "A tenth")
+	b.grant(small, 0)
+	f.set("block_ms_at_a_tenth", b.timeBlocks(small))
+	tenth := b.run(small, false)
+	f.set("run_seconds_at_a_tenth", tenth.seconds)
+
+	f.set("posts_per_second", b.enrol(records))
+	f.set("disk_bytes_per_record", float64(b.diskUsed("."))/float64(records))
+	f.set("state_bytes_per_record", float64(b.diskUsed("ledger.db"))/float64(records))
+	study := b.propose(heatmap, "Everyone")
+	grants, size := b.grant(study, 0)
+	f.set("grants_per_second", grants)
+	f.set("block_ms", b.timeBlocks(study))
+	if whole {
+		baseline := b.kvstore(records, size)
+		f.set("kvstore_per_second", baseline)
+		f.set("grants_vs_kvstore", grants/baseline)
+	}
+
+	// The floor is taken before and after, since a machine's speed drifts.
+	floor := newFloor()
+	before := floor.time(records)
+	first := b.run(study, false)
+	floorSeconds := (before + floor.time(records)) / 2
+	f.set("floor_seconds", floorSeconds)
+	f.set("run_seconds", first.seconds)
+	f.set("command_seconds", first.command)
+	f.set("run_vs_floor", first.seconds/floorSeconds)
+	f.set("growth_10x", first.seconds/tenth.seconds)
+	f.set("clear_seconds", first.clear)
+	f.set("run_vs_clear", first.seconds/first.clear)
+	for name, mib := range first.peaks {
+		f.set("peak_mib_"+name, mib)
+	}
+	if whole {
+		b.measureMore(f, study, first, floorSeconds)
+	}
+	f.set("longest_block_gap_seconds", b.longestGap())
+	f.set("peak_mib_node", peakMiB(b.node.Process.Pid))
+	for _, pid := range children(b.keyManager.Process.Pid) {
+		f.set("peak_mib_key_manager", peakMiB(pid))
+	}
+	if whole {
+		b.stop()
+		waits := b.consentLatency()
+		f.set("consent_median_seconds", median(waits))
+		f.set("consent_p99_seconds", slices.Sorted(slices.Values(waits))[len(waits)*99/100])
+	}
+	return f, nil
+}
+
+func (b *bench) measureMore(f figures, study *client.Study, first timedRun, floorSeconds float64) {
+	path := filepath.Join(b.dir, "heatmap.wasm")
+	b.build([]string{"GOOS=wasip1", "GOARCH=wasm"}, path, "examples/heatmap")
+	compiled := b.propose(must(wasm.Load(must(os.ReadFile(path)), wasm.Config{Engine: wasm.Interpreter})), "Compiled")
+	b.grant(compiled, 0)
+	module := b.run(compiled, false)
+	f.set("wasm_seconds", module.seconds)
+	f.set("wasm_command_seconds", module.command)
+	f.set("wasm_vs_builtin", module.seconds/first.seconds)
+	f.set("peak_mib_evaluator_with_wasm", module.peaks["evaluator"])
+
+	before := len(b.people)
+	b.enrol(before + before/100)
+	b.grant(study, before)
+	b.withdraw(study, before/1000)
+	again := b.run(study, true)
+	f.set("rerun_seconds", again.seconds)
+	f.set("rerun_command_seconds", again.command)
+	f.set("rerun_vs_floor", again.seconds/floorSeconds)
+
+	start := time.Now()
+	report := must(b.client.Audit(b.ctx, filepath.Join(b.dir, "auditor")))
+	f.set("audit_transactions_per_second", float64(report.Transactions)/time.Since(start).Seconds())
+}
