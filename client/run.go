@@ -137,6 +137,9 @@ func (r *runner) run(ctx context.Context) (_ *Result, err error) {
 // open returns a state in which a run with the decryptor's nonce is open.
 func (r *runner) open(ctx context.Context) (ledger.ID, *ledger.View, error) {
 	r.client.report("Opening the run", 0, 0)
+	if err := r.closeStraggler(ctx, r.study.ID); err != nil {
+		return ledger.ID{}, nil, err
+	}
 	nonce, err := r.decryptor.challenge(ctx)
 	if err != nil {
 		return ledger.ID{}, nil, err
