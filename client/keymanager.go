@@ -2,11 +2,13 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -156,7 +158,10 @@ func (k *KeyManager) show(ctx context.Context) (announcement []byte, _ *wire.Epo
 	if err != nil {
 		return nil, nil, err
 	}
-	if state := ledger.Encode(epochs); k.synced == nil || !bytes.Equal(state, k.synced) {
+	// If the file is gone, the enclave may hold the last copy. One that has been
+	// replaced may be a backup that the operator is restoring, and is left alone.
+	_, gone := os.Stat(k.path)
+	if state := ledger.Encode(epochs); k.synced == nil || !bytes.Equal(state, k.synced) || errors.Is(gone, fs.ErrNotExist) {
 		if err := files.Write(k.path, res.Sealed, files.Private); err != nil {
 			return nil, nil, err
 		}
@@ -286,7 +291,8 @@ func (k *KeyManager) Provision(ctx context.Context, to ledger.ID, height int64) 
 		return from, nil, err
 	}
 	role := tee.Role(registered.Registration.GetIdentity().GetRole())
-	if err := k.client.proveActive(view, to, role); err != nil {
+	// Challenges outlive a revocation, so this key manager must be active too.
+	if err := cmp.Or(k.client.proveActive(view, k.enclave.id(), tee.KeyManager), k.client.proveActive(view, to, role)); err != nil {
 		return from, nil, err
 	}
 	res, err := k.call(&pb.Request{Kind: &pb.Request_Provision{Provision: &pb.Provision{Proof: view.Proof(), Enclave: to[:], Peer: role == tee.KeyManager}}})
