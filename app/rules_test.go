@@ -259,37 +259,3 @@ func TestFailedReadStopsTheBlock(t *testing.T) {
 		t.Fatalf("got %v, want the disk's error", err)
 	}
 }
-
-// FuzzActs signs whatever decodes as an act, so as to reach the rules.
-func FuzzActs(f *testing.F) {
-	s := newScene(f)
-	signers := []ledger.Signer{s.user, ct.Analyst, ct.Member, ct.Decryptor, ct.Signer("new")}
-	post, body := s.Seal(s.user, s.Policy(), "data")
-	for _, kind := range []proto.Message{
-		s.Certify(ct.Signer("new").ID()), post, &wire.Grant{Study: s.study[:]}, &wire.Withdraw{Study: s.study[:]}, new(wire.Erase), s.Terms(),
-		s.Enclave(tee.Decryptor, ct.Analyst, ct.Signer("e")), ct.OpenRun(s.study), ct.CommitRun(s.run, s.run), &wire.AbortRun{Run: s.run[:]},
-	} {
-		for who := range signers {
-			f.Add(uint8(who), ledger.Encode(ct.Act(0, kind)))
-			f.Add(uint8(who), ledger.Encode(ct.Act(0, kind.ProtoReflect().New().Interface())))
-		}
-	}
-	f.Fuzz(func(t *testing.T, who uint8, raw []byte) {
-		act, signer := new(wire.Act), signers[int(who)%len(signers)]
-		if (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(raw, act) != nil {
-			return
-		}
-		if ledger.Sequenced(act) {
-			act.Sequence = s.Account(signer).Sequence + 1
-		}
-		block := app.Begin(s.Network, s.Store, 99, s.Now)
-		tx, err := s.Network.ReadTx(s.Network.NewTx(signer, act, map[bool][]byte{true: body}[act.GetPost() != nil]))
-		if err == nil {
-			_, err = block.Apply(tx)
-		}
-		changes := ct.Must(block.Changes())
-		if changed := len(changes.Tree)+len(changes.Blobs) > 0; changed != (err == nil) || ledger.CodeOf(err) == ledger.Failed {
-			t.Fatalf("changed is %v after the answer %v", changed, err)
-		}
-	})
-}

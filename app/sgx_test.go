@@ -19,7 +19,7 @@ type sgxChain struct {
 	vendor *sgxtest.Vendor
 }
 
-func newSGXChain(t *testing.T) sgxChain {
+func newSGXChain(t testing.TB) sgxChain {
 	vendor := sgxtest.New()
 	return sgxChain{ct.New(t, func(g *wire.Genesis) {
 		collateral := vendor.Collateral(sgxtest.Terms{Issued: time.Unix(g.Time, 0)})

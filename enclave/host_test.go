@@ -54,11 +54,16 @@ type running struct {
 	*instance
 	registration *wire.RegisterEnclave
 	sealed       []byte
+	// meddle, if set, sees each request before the enclave does.
+	meddle func(*running, *pb.Request)
 }
 
 func (e *running) id() ledger.ID { return ledger.IDOf(e.registration.Identity.SigningKey) }
 
 func (e *running) call(req *pb.Request) (*pb.Response, error) {
+	if e.meddle != nil {
+		e.meddle(e, req)
+	}
 	res := e.answer(proto.CloneOf(req))
 	if res.ErrorCode != "" {
 		return res, ledger.Code(res.ErrorCode).Errorf("%s", res.Error)
@@ -77,6 +82,7 @@ type world struct {
 	t       testing.TB
 	manager *running
 	users   []ledger.Signer
+	meddle  func(*running, *pb.Request) // for the enclaves that it starts
 }
 
 func newWorld(t testing.TB, edits ...func(*wire.Genesis)) *world {
@@ -129,7 +135,7 @@ func (w *world) post(user int, data string, edit func(*wire.Policy)) {
 }
 
 func (w *world) tryStart(role tee.Role, platform tee.Platform, start *pb.Start) (*running, error) {
-	e := &running{instance: ct.Must(newInstance(role, platform, append(analytics.Builtins(), echo, other), wasm.Compiler))}
+	e := &running{instance: ct.Must(newInstance(role, platform, append(analytics.Builtins(), echo, other), wasm.Compiler)), meddle: w.meddle}
 	w.t.Cleanup(e.close)
 	start.Role, start.Genesis = string(role), ledger.Encode(w.Network.Genesis)
 	if start.Host == nil {

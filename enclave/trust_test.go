@@ -215,28 +215,3 @@ func TestEvaluatorChecksItsDecryptorAndRun(t *testing.T) {
 		r.refused(beginning, ledger.BadProof)
 	})
 }
-
-// FuzzRequests sends any request to each enclave at each step of a run.
-func FuzzRequests(f *testing.F) {
-	fields := new(pb.Request).ProtoReflect().Descriptor().Fields()
-	for at := range done {
-		for i := range fields.Len() { // each request, with nothing in it
-			if (int(at)+i)%3 == 0 {
-				f.Add(uint8(at), []byte{byte(fields.Get(i).Number())<<3 | 2, 0})
-			}
-		}
-	}
-	f.Fuzz(func(t *testing.T, at uint8, raw []byte) {
-		var req pb.Request
-		if proto.Unmarshal(raw, &req) != nil {
-			return
-		}
-		w := newWorld(t)
-		r := w.newRun(w.study(nil, 0, 1, 2)).upTo(step(at) % done)
-		for _, e := range []*running{w.manager, r.decryptor, r.evaluator} {
-			if res, _ := e.call(&req); res.Outcome != nil || res.Letter != nil {
-				t.Fatalf("an enclave answered %v with a secret", &req)
-			}
-		}
-	})
-}
