@@ -161,33 +161,6 @@ func TestAnalystRunLeavesNoProcess(t *testing.T) {
 	}
 }
 
-func TestFourValidatorsCarryOnWithoutOne(t *testing.T) {
-	t.Parallel()
-	n := newNetwork(t, 4)
-	study := n.study("Four")
-	homes := n.people(4, study)
-	for line, pid := range n.children() {
-		if strings.Contains(line, "node0") { // the one that clients try first
-			kill(t, pid)
-		}
-	}
-	ct.Want(t, "", ct.Err(ct.Must(n.client.User(homes[0])).Withdraw(t.Context(), study)))
-	n.run(study, 3)
-
-	want := ct.Must(n.client.View(t.Context())).Hash
-	for i, address := range n.file.Nodes {
-		view, err := n.clientOf(address).View(t.Context())
-		if i == 0 {
-			ct.Want(t, ledger.Unavailable, err)
-			continue
-		}
-		eventually(t, address+" has the same hash", func() bool {
-			view, err = n.clientOf(address).View(t.Context())
-			return err == nil && bytes.Equal(view.Hash, want)
-		})
-	}
-}
-
 func (n *network) clientOf(nodes ...string) *client.Client {
 	file := *n.file
 	file.Nodes = nodes

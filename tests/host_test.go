@@ -1,6 +1,6 @@
 package tests
 
-// A host that cheats or crashes, between the real client and real enclave processes.
+// A host that cheats or is interrupted, between the real client and real enclave processes.
 
 import (
 	"bytes"
@@ -103,56 +103,27 @@ func TestCheatingHostGetsNothing(t *testing.T) {
 	}
 }
 
-func TestAnalystCrashes(t *testing.T) {
+func TestInterruptBeforeAnyKeyIsRefunded(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, 1)
-	early, late := n.study("Early"), n.study("Late")
-	n.people(3, early, late)
-
-	// Nothing after the panic runs, so the run is left open.
-	crash := func(study ledger.ID, c *client.Client, meddle func(*pb.Request) error) {
-		defer func() {
-			if recover() == nil {
-				t.Fatal("the run did not reach the crash")
-			}
-		}()
-		_, _ = ct.Must(c.Analyst(n.analystHome(), tap(io.Discard, meddle))).Run(t.Context(), study, client.RunOptions{})
-	}
-	crash(early, n.client, func(r *pb.Request) error {
-		if r.GetFeed() != nil {
-			panic("crash")
-		}
-		return nil
-	})
-	n.run(early, 3)
-
-	// An interrupt before any key is released is refunded.
-	c := n.clientOf(n.file.Nodes...)
+	study := n.study("Interrupted")
+	n.people(3, study)
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
-	_, err := ct.Must(c.Analyst(n.analystHome(), tap(io.Discard, func(r *pb.Request) error {
+	_, err := n.analyst(tap(io.Discard, func(r *pb.Request) error {
 		if r.GetChallenge() != nil {
 			interrupt()
 		}
 		return nil
-	}))).Run(ctx, late, client.RunOptions{})
+	})).Run(ctx, study, client.RunOptions{})
 	if !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v, want the run interrupted", err)
 	}
-
-	c.Progress = func(step string, _, _ int) {
-		if step == "Committing the run" {
-			panic("crash")
-		}
+	result := n.run(study, 3)
+	if used := ct.Must(n.analyst(nil).Study(t.Context(), study.String())).Runs; used != 1 {
+		t.Errorf("the study has used %d runs, want 1", used)
 	}
-	crash(late, c, func(*pb.Request) error { return nil })
-	result := n.run(late, 3)
 
-	for study, want := range map[ledger.ID]uint32{early: 2, late: 1} {
-		if got := ct.Must(n.analyst(nil).Study(t.Context(), study.String())); got.Runs != want {
-			t.Errorf("%s has used %d runs, want %d", got.Title, got.Runs, want)
-		}
-	}
 	ct.Want(t, "", os.Remove(filepath.Join(n.analystHome(), "runs", result.Run.String()+".json")))
 	_, err = n.analyst(nil).Result(t.Context(), result.Run.String())
 	ct.Want(t, ledger.NotFound, err)

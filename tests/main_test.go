@@ -108,11 +108,15 @@ func trail() []byte {
 	return ct.Must(t.MarshalBinary())
 }
 
-func (n *network) study(title string) ledger.ID {
-	return ct.Must(n.analyst(nil).Propose(n.t.Context(), client.Proposal{
+func heatmapProposal(title string) client.Proposal {
+	return client.Proposal{
 		Function: ct.Must(client.Builtin("heatmap")), Notice: client.Notice{Title: title, Purpose: "Testing"},
 		Params: map[string]string{"bbox": "0,50,2,52", "until": "2024-03-01", "days": "1", "q": "1"},
-	})).ID
+	}
+}
+
+func (n *network) study(title string) ledger.ID {
+	return ct.Must(n.analyst(nil).Propose(n.t.Context(), heatmapProposal(title))).ID
 }
 
 func (n *network) code() string {
