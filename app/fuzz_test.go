@@ -81,7 +81,7 @@ func examples(s scene, sgx sgxChain) (all []example) {
 		sgx.enclave(tee.Decryptor, ct.Analyst, ct.Signer("e"), sgxtest.Machine{}),
 		ct.OpenRun(idle), ct.CommitRun(running, running), &wire.AbortRun{Run: running[:]}, diagnosesOf(s.Chain, 2), ct.NewEpoch(3),
 		&wire.Vote{Motion: undecided[:]}, &wire.Vote{Motion: undecided[:], Retract: true},
-		setMember(ct.NewMember(4)), removeMember(2), setLimit("min_new", 2), allow(tee.Decryptor, "next"), rotate(3), authority("third"),
+		setMember(ct.NewMember(4)), removeMember(2), setLimit("min_new", 2), allow(tee.Evaluator, "next"), rotate(3), authority("third"),
 	} {
 		all = append(all, example{kind, nil})
 	}

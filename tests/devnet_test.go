@@ -207,7 +207,7 @@ func TestNodeRefusesBadTransactions(t *testing.T) {
 
 func TestCommandsInOneHomeTakeTurns(t *testing.T) {
 	t.Parallel()
-	n := newNetwork(t, 1)
+	n := newNetwork(t, 4)
 	studies := []ledger.ID{n.study("One"), n.study("Two"), n.study("Three")}
 	if n.study("One") != studies[0] {
 		t.Error("proposing the same again made another study")
@@ -225,6 +225,7 @@ func TestCommandsInOneHomeTakeTurns(t *testing.T) {
 	if got := ct.Must(ct.Must(n.client.User(home)).Status(t.Context())).Consents; len(got) != 3 {
 		t.Errorf("the consents are %v, want all three", got)
 	}
+	n.settle()
 }
 
 func TestExpiredStudy(t *testing.T) {
