@@ -120,7 +120,7 @@ func (b *Block) apply(tx *ledger.Tx) (Event, error) {
 	}
 	event, err := b.dispatch(c)
 	if err == nil && !c.exempt {
-		err = b.charge(c.account)
+		err = b.charge(c.account, len(c.Body))
 	}
 	if err != nil {
 		return Event{}, err
@@ -161,8 +161,10 @@ func (b *Block) dispatch(c *call) (Event, error) {
 	return Event{}, ledger.Malformed.Errorf("the transaction holds no act")
 }
 
-// charge counts an act against its signer's hourly allowance.
-func (b *Block) charge(a *wire.Account) error {
+// charge counts an act against its signer's hourly allowance. A document counts
+// once more for each bytesPerAct, which is above any record.
+func (b *Block) charge(a *wire.Account, body int) error {
+	const bytesPerAct = 128 << 10
 	limit := b.params.Limits.OperatorActsPerHour
 	if a.Role == wire.Role_ROLE_USER {
 		limit = b.params.Limits.UserActsPerHour
@@ -170,7 +172,7 @@ func (b *Block) charge(a *wire.Account) error {
 	if a.Acts >= limit {
 		return ledger.RateLimited.Errorf("the account has used its %d acts for this hour; try again in the next", limit)
 	}
-	a.Acts++
+	a.Acts += 1 + uint32(body/bytesPerAct)
 	return nil
 }
 

@@ -20,11 +20,11 @@ func (b *Block) attestation() *wire.Attestation {
 // registerEnclave admits an analyst's decryptor or a member's key manager.
 // Evaluators live for one run and do not register.
 func (b *Block) registerEnclave(c *call, id ledger.ID, e *wire.RegisterEnclave) error {
-	role, host := tee.Decryptor, wire.Role_ROLE_ANALYST
+	role := tee.Decryptor
 	if e.GetIdentity().GetRole() == string(tee.KeyManager) {
-		role, host = tee.KeyManager, wire.Role_ROLE_MEMBER
+		role = tee.KeyManager
 	}
-	if err := c.needRole(host); err != nil {
+	if err := c.needRole(ledger.HostRole(role)); err != nil {
 		return err
 	}
 	measurement, err := b.network.CheckEnclave(b.attestation(), e, role, b.now)
@@ -78,7 +78,7 @@ func (b *Block) changeAttestation(m *wire.Motion) error {
 		if policy.Sgx == nil {
 			return ledger.NotAllowed.Errorf("this network does not use SGX")
 		}
-		policy.Sgx.Statuses, policy.Sgx.MinEvaluation = change.SetSgxPolicy.Statuses, change.SetSgxPolicy.MinEvaluation
+		b.setPlatforms(policy, change.SetSgxPolicy)
 	}
 	if err != nil {
 		return err
@@ -105,4 +105,15 @@ func (b *Block) allow(policy *wire.Attestation, m *wire.Measurement) error {
 	}
 	policy.Measurements = append(policy.Measurements, &wire.Measurement{Role: m.Role, Value: m.Value, From: b.now + int64(policy.MeasurementDelay)})
 	return nil
+}
+
+// setPlatforms is stricter at once, and laxer only after the same delay: a broken
+// platform gives away as much as a bad program.
+func (b *Block) setPlatforms(policy *wire.Attestation, wanted *wire.SGXPolicy) {
+	s, present := policy.Sgx, ledger.SGXPolicyAt(policy.Sgx, b.now)
+	s.MinEvaluation = max(present.MinEvaluation, wanted.MinEvaluation)
+	s.Statuses = slices.DeleteFunc(slices.Clone(wanted.Statuses), func(status string) bool { return !slices.Contains(present.Statuses, status) })
+	if s.Next, s.NextFrom = nil, 0; len(s.Statuses) < len(wanted.Statuses) || s.MinEvaluation > wanted.MinEvaluation {
+		s.Next, s.NextFrom = wanted, b.now+int64(policy.MeasurementDelay)
+	}
 }

@@ -50,12 +50,13 @@ func (b *Block) rotateEpoch(number uint32) error {
 	return nil
 }
 
+// retireEpoch takes one at a time, so that a lost secret costs no other epoch.
 func (b *Block) retireEpoch(number uint32) error {
 	epochs := b.epochs()
 	if ledger.Retired(epochs, number) || number >= ledger.CurrentEpoch(epochs) {
 		return ledger.WrongEpoch.Errorf("epoch %d is retired already, or no later one has replaced it", number)
 	}
-	epochs.Live = slices.DeleteFunc(epochs.Live, func(e *wire.Epoch) bool { return e.Number <= number })
+	epochs.Live = slices.DeleteFunc(epochs.Live, func(e *wire.Epoch) bool { return e.Number == number })
 	b.put(ledger.EpochsKey(), epochs)
 	return nil
 }

@@ -94,7 +94,7 @@ func examples(s scene, sgx sgxChain) (all []example) {
 		{Change: &wire.Motion_RetireEpoch{RetireEpoch: 1}},
 		{Change: &wire.Motion_Halt{Halt: &wire.Halt{Height: 1000, Version: app.Version + 1}}},
 		{Change: &wire.Motion_SetCollateral{SetCollateral: ledger.WriteCollateral(sgx.vendor.Collateral(sgxtest.Terms{Issued: sgx.Now}))}},
-		{Change: &wire.Motion_SetSgxPolicy{SetSgxPolicy: &wire.SetSGXPolicy{Statuses: []string{"UpToDate"}, MinEvaluation: 2}}},
+		{Change: &wire.Motion_SetSgxPolicy{SetSgxPolicy: &wire.SGXPolicy{Statuses: []string{"UpToDate"}, MinEvaluation: 2}}},
 	} {
 		all = append(all, example{motion, nil})
 	}

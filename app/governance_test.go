@@ -139,6 +139,12 @@ func TestAnalystsComeAndGo(t *testing.T) {
 	ct.Want(t, "", s.Pass(&wire.Motion{Change: &wire.Motion_RemoveAnalyst{RemoveAnalyst: ct.Analyst.ID().Bytes()}}))
 	ct.Want(t, ledger.NotAllowed, s.Try(ct.Analyst, ct.OpenRun(s.study)))
 	ct.Want(t, ledger.NotAllowed, s.Try(ct.Analyst, s.Terms()))
+
+	// A member who comes back as an analyst has no key manager.
+	ct.Want(t, "", s.Pass(removeMember(0)))
+	ct.Want(t, "", s.Pass(&wire.Motion{Change: &wire.Motion_AddAnalyst{AddAnalyst: &wire.Analyst{Name: "former", Key: ct.Member.ID().Bytes()}}}))
+	ct.Want(t, "", s.Pass(&wire.Motion{Change: &wire.Motion_RotateEpoch{RotateEpoch: 2}}))
+	ct.Want(t, ledger.Revoked, s.Try(ct.KeyManager, ct.NewEpoch(2)))
 }
 
 func TestNewMeasurementWaitsOutTheDelay(t *testing.T) {

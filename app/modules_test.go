@@ -2,8 +2,6 @@ package app_test
 
 import (
 	"bytes"
-	"compress/gzip"
-	"crypto/sha256"
 	"testing"
 
 	"github.com/glassvault/glassvault/analytics"
@@ -12,36 +10,24 @@ import (
 	"github.com/glassvault/glassvault/ledger/wire"
 )
 
-func TestStudyBringsExactlyItsModule(t *testing.T) {
-	c := ct.New(t)
-	module, huge := []byte("\x00asm and so on"), append([]byte("\x00asm"), make([]byte, ledger.MaxModule)...)
-	var bomb bytes.Buffer
-	w := gzip.NewWriter(&bomb)
-	ct.Must(w.Write(huge))
-	ct.Want(t, "", w.Close())
-	packed, notWasm := ct.Must(ledger.PackModule(module)), ct.Must(ledger.PackModule([]byte("text")))
-	for name, p := range map[string]struct {
-		function, named, body []byte
-		want                  ledger.Code
-	}{
-		"its own":            {module, packed, packed, ""},
-		"no body":            {module, packed, nil, ledger.Malformed},
-		"another body":       {module, packed, notWasm, ledger.Malformed},
-		"another function's": {[]byte("\x00asm other"), packed, packed, ledger.Malformed},
-		"not compressed":     {module, module, module, ledger.Malformed},
-		"not WebAssembly":    {[]byte("text"), notWasm, notWasm, ledger.Malformed},
-		"a bomb":             {huge, bomb.Bytes(), bomb.Bytes(), ledger.TooLarge},
-		"too large":          {module, huge[:ledger.MaxDocument+1], huge[:ledger.MaxDocument+1], ledger.TooLarge},
-	} {
-		terms, hash := c.Terms(), sha256.Sum256(p.function)
-		terms.Function, terms.Module = hash[:], ledger.DocumentID(p.named).Bytes()
-		if err := c.Block(c.Tx(ct.Analyst, terms, p.body))[0]; ledger.CodeOf(err) != p.want {
-			t.Errorf("%s: got %v, want %q", name, err, p.want)
-		}
+func TestStudyBringsTheDocumentThatItNames(t *testing.T) {
+	c := ct.New(t, func(g *wire.Genesis) { g.Limits.OperatorActsPerHour = 10 })
+	document, huge := make([]byte, 1<<20), make([]byte, ledger.MaxDocument+1)
+	propose := func(named, body []byte) error {
+		terms := c.Terms()
+		terms.Module = ledger.DocumentID(named).Bytes()
+		return c.Block(c.Tx(ct.Analyst, terms, body))[0]
 	}
-	if got := ct.Must(c.Store.Blob(ledger.DocumentBlob(ledger.DocumentID(packed)))); !bytes.Equal(got, packed) {
-		t.Errorf("the node holds %q", got)
+	ct.Want(t, ledger.Malformed, propose(document, nil))
+	ct.Want(t, ledger.Malformed, propose(document, document[1:]))
+	ct.Want(t, ledger.TooLarge, propose(huge, huge))
+	ct.Want(t, "", propose(document, document))
+	if got := ct.Must(c.Store.Blob(ledger.DocumentBlob(ledger.DocumentID(document)))); !bytes.Equal(got, document) {
+		t.Errorf("the node holds %d other bytes", len(got))
 	}
+	// Each counts as nine acts.
+	ct.Want(t, "", propose(document, document))
+	ct.Want(t, ledger.RateLimited, c.Try(ct.Analyst, c.Terms()))
 }
 
 func TestOnlyEpsilonLiftsTheFloorOfNewPeople(t *testing.T) {

@@ -67,10 +67,13 @@ func TestSGXNetworkRefusesWeakEvidence(t *testing.T) {
 	}
 
 	policy := func(evaluation uint32, statuses ...string) error {
-		return c.Pass(&wire.Motion{Change: &wire.Motion_SetSgxPolicy{SetSgxPolicy: &wire.SetSGXPolicy{Statuses: statuses, MinEvaluation: evaluation}}})
+		return c.Pass(&wire.Motion{Change: &wire.Motion_SetSgxPolicy{SetSgxPolicy: &wire.SGXPolicy{Statuses: statuses, MinEvaluation: evaluation}}})
 	}
 	ct.Want(t, ledger.Malformed, policy(1, "Revoked"))
 	ct.Want(t, "", policy(1, "UpToDate", "OutOfDate"))
+	// People have the measurement delay in which to leave.
+	ct.Want(t, ledger.BadEvidence, c.register(sgxtest.Machine{OutOfDate: true}))
+	c.Now = c.Now.Add(7 * 24 * time.Hour)
 	ct.Want(t, "", c.register(sgxtest.Machine{OutOfDate: true}))
 	ct.Want(t, "", policy(2, "UpToDate"))
 	ct.Want(t, ledger.BadEvidence, c.register(sgxtest.Machine{}))

@@ -23,10 +23,9 @@ func (b *Block) propose(c *call, terms *wire.Terms) error {
 	if err := b.checkExpiry("study", terms.Expires, limits.MaxStudyDays); err != nil {
 		return err
 	}
+	// Unpacking is left to evaluators and readers, who each compare the function's
+	// hash. Here a few KiB could cost every validator 32 MiB of work.
 	if len(terms.Module) > 0 {
-		if _, err := ledger.UnpackModule(c.Body, ledger.IDOf(terms.Function)); err != nil {
-			return err
-		}
 		b.putDocument(c.Body)
 	}
 	b.put(ledger.TermsKey(id), terms)

@@ -87,6 +87,9 @@ func (c *Client) Audit(ctx context.Context, home string) (report Audit, err erro
 	}
 	p := auditor.Progress
 	report.OK, report.Height, report.Time, report.Hash, report.Transactions, report.Runs = err == nil, p.Height, p.Time, p.Hash, p.Transactions, p.Runs
+	if err == nil && p.Hash != ledger.IDOf(latest.Hash) {
+		report.OK, err = false, &audit.Broken{Height: p.Height, Rule: "one_history", Detail: "the nodes prove another state than the one that was audited: the validators have signed two chains"}
+	}
 	if broken, ok := errors.AsType[*audit.Broken](err); ok {
 		report.Fault = &Fault{broken.Height, broken.Rule}
 		return report, ledger.AuditFailed.Errorf("%v", broken)

@@ -199,6 +199,13 @@ func TestAuditNoticesASecondChain(t *testing.T) {
 	if ledger.CodeOf(err) != ledger.AuditFailed || report.Fault.Rule != "one_history" {
 		t.Errorf("got %+v, %v", report, err)
 	}
+
+	// Also if it is no longer than what has been audited.
+	must(s.client().Audit(t.Context(), home))
+	fork := s.Serve(func(h *types.Header) { h.AppHash = ledger.Hash("other").Bytes() })
+	if report, err = must(client.New(s.File(fork))).Audit(t.Context(), home); report.OK || ledger.CodeOf(err) != ledger.AuditFailed {
+		t.Errorf("got %+v, %v", report, err)
+	}
 }
 
 func TestUnsignedBlockIsTheNodesFault(t *testing.T) {

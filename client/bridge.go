@@ -91,14 +91,17 @@ func (c *Client) crossChange(ctx context.Context, node *rpcNode, low, high int64
 		if err != nil {
 			return errors.Join(errors.New("the node lacks the blocks at which the validators changed, which an archive node has"), err)
 		}
+		// A pair from after the change verifies too, and would spoil every later proof.
+		if bytes.Equal(block.ValidatorsHash, trusted) != (height < high) {
+			return lie{errors.New("the validators did not change where the node said")}
+		}
 		encoded, err := encodeBlock(block)
 		if err != nil {
 			return err
 		}
 		longer = append(longer, encoded)
 	}
-	_, err := c.network.VerifyBlocks(longer)
-	if _, reached := longer.end(c.network); err != nil || bytes.Equal(reached, trusted) {
+	if _, err := c.network.VerifyBlocks(longer); err != nil {
 		return lie{errors.Join(errors.New("no change of validators leads to the node's block"), err)}
 	}
 	c.bridge = longer

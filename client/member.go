@@ -64,7 +64,7 @@ func (r *Reader) motion(id ledger.ID) (*Motion, error) {
 		m.Votes = append(m.Votes, ledger.IDOf(voter))
 	}
 	var err error
-	if m.Summary, err = r.summarise(m.motion); err == nil {
+	if m.Summary, err = r.summarise(m.motion, m.State); err == nil {
 		m.ProposerName, err = r.name(m.Proposer)
 	}
 	return m, err

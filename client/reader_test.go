@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/cometbft/cometbft/crypto/ed25519"
+	"github.com/cometbft/cometbft/types"
 
 	"github.com/glassvault/glassvault/client"
 	ct "github.com/glassvault/glassvault/internal/chaintest"
@@ -117,6 +118,37 @@ func TestReceiptAfterTheValidatorsHaveChanged(t *testing.T) {
 	for _, receipt := range [][]byte{old, fresh} {
 		if result := must(client.Verify(s.Network, receipt)).Result; result.Run != run || result.Cohort != 3 {
 			t.Errorf("got %+v", result)
+		}
+	}
+}
+
+func TestLyingNodeCannotSpoilTheBridge(t *testing.T) {
+	s := newStory(t)
+	ct.Want(t, "", s.Pass(&wire.Motion{Change: &wire.Motion_SetMember{SetMember: ct.NewMember(4)}}))
+	for range 9 {
+		s.Block()
+	}
+	// It has only the last few blocks, and a tip that does not verify.
+	liar := s.Serve(func(h *types.Header) {
+		if h.Height == s.height() {
+			h.ChainID = "another"
+		}
+	})
+	c := s.client(liar, s.Serve(nil))
+	liar.Earliest.Store(s.height() - 3)
+	for range 2 {
+		must(c.Read(t.Context()))
+		s.Block()
+	}
+}
+
+func TestMotionSaysWhomItReplaces(t *testing.T) {
+	s, disguised := newStory(t), ct.NewMember(4)
+	disguised.Name, disguised.Key = "New clinic", ct.NewMember(1).Key
+	for member, want := range map[*wire.Member]bool{ct.NewMember(4): false, disguised: true} {
+		id := must(s.Move(ct.Member, &wire.Motion{Change: &wire.Motion_SetMember{SetMember: member}}))
+		if m := must(must(s.client().Read(t.Context())).FindMotion(id.Short())); strings.Contains(m.Summary, "REPLACING") != want {
+			t.Errorf("the summary is %q", m.Summary)
 		}
 	}
 }

@@ -34,6 +34,7 @@ type Settings struct {
 	HaltVersion uint64 `json:"halt_version,omitempty"`
 
 	now time.Time
+	sgx *wire.SGX // while a laxer policy waits
 }
 
 // Member is an organisation in the consortium.
@@ -127,7 +128,11 @@ func (r *Reader) readAttestation(s *Settings) error {
 	for _, m := range policy.Measurements {
 		s.Measurements = append(s.Measurements, Measurement{tee.Role(m.Role), ledger.IDOf(m.Value), unix(max(m.From, r.client.network.Genesis.Time))})
 	}
-	s.Statuses, s.MinEvaluation = policy.Sgx.GetStatuses(), policy.Sgx.GetMinEvaluation()
+	present := ledger.SGXPolicyAt(policy.Sgx, r.Time.Unix())
+	s.Statuses, s.MinEvaluation = present.Statuses, present.MinEvaluation
+	if policy.Sgx.GetNextFrom() > r.Time.Unix() {
+		s.sgx = policy.Sgx
+	}
 	for _, c := range policy.Sgx.GetCollateral() {
 		family, err := r.collateral(c)
 		if err != nil {
@@ -138,13 +143,17 @@ func (r *Reader) readAttestation(s *Settings) error {
 	return nil
 }
 
-// ForUsers warns of programs that are about to be trusted with people's records.
+// ForUsers warns of programs and platforms that are about to be trusted with people's records.
 func (s *Settings) ForUsers() (warnings []string) {
 	for _, m := range s.Measurements {
 		if m.From.After(s.now) {
 			warnings = append(warnings, fmt.Sprintf("from %s the network allows a new %s, with measurement %s; erase your records before then if you do not trust it",
 				m.From.Format(text.TimeLayout), m.Role, m.Value))
 		}
+	}
+	if s.sgx != nil {
+		warnings = append(warnings, fmt.Sprintf("from %s the network accepts less up-to-date processors, with the TCB statuses %v and evaluation number %d; erase your records before then if you do not trust them",
+			unix(s.sgx.NextFrom).Format(text.TimeLayout), s.sgx.Next.GetStatuses(), s.sgx.Next.GetMinEvaluation()))
 	}
 	return warnings
 }

@@ -11,27 +11,40 @@ import (
 	"github.com/glassvault/glassvault/ledger/wire"
 )
 
-func (r *Reader) summarise(m *wire.Motion) (summary string, err error) {
+func (r *Reader) summarise(m *wire.Motion, state string) (summary string, err error) {
 	party := func(key []byte) string {
 		var name string
 		name, err = r.name(ledger.IDOf(key))
 		return fmt.Sprintf("%q (%x)", name, key)
 	}
+	// A key that is in use must not pass for a newcomer's.
+	replacing := func(key []byte) string {
+		var name string
+		if name, err = r.name(ledger.IDOf(key)); name == "" || state == "passed" {
+			return ""
+		}
+		return fmt.Sprintf(", REPLACING all that this account has had as %q", name)
+	}
 	switch c := m.GetChange().(type) {
 	case *wire.Motion_SetMember:
 		m := c.SetMember
-		summary = fmt.Sprintf("make %q (%x) a member with power %d and validator key %x", m.Name, m.Key, m.Power, m.ValidatorKey)
+		summary = fmt.Sprintf("make %q (%x) a member with power %d and validator key %x", m.Name, m.Key, m.Power, m.ValidatorKey) + replacing(m.Key)
 	case *wire.Motion_RemoveMember:
 		summary = "remove member " + party(c.RemoveMember)
 	case *wire.Motion_AddAnalyst:
-		summary = fmt.Sprintf("admit analyst %q (%x)", c.AddAnalyst.Name, c.AddAnalyst.Key)
+		summary = fmt.Sprintf("admit analyst %q (%x)", c.AddAnalyst.Name, c.AddAnalyst.Key) + replacing(c.AddAnalyst.Key)
 	case *wire.Motion_RemoveAnalyst:
 		summary = "remove analyst " + party(c.RemoveAnalyst)
 	case *wire.Motion_AddAuthority:
 		a := c.AddAuthority.GetAuthority()
-		summary = fmt.Sprintf("admit authority %q with key %s, endorsed by %s", a.GetName(), ledger.AuthorityID(a.GetKey()), party(c.AddAuthority.Endorser))
+		summary = fmt.Sprintf("admit authority %q (%x) with key %s, endorsed by %s", a.GetName(), a.GetSigner(), ledger.AuthorityID(a.GetKey()), party(c.AddAuthority.Endorser))
 	case *wire.Motion_RevokeAuthority:
-		summary = fmt.Sprintf("revoke the authority with key %x", c.RevokeAuthority.Authority)
+		var all ledger.Authorities
+		all, err = r.client.network.Authorities(r)
+		summary = fmt.Sprintf("revoke the key %x", c.RevokeAuthority.Authority)
+		if i := all.Index(ledger.IDOf(c.RevokeAuthority.Authority)); i >= 0 {
+			summary += fmt.Sprintf(" of authority %q", all[i].Name)
+		}
 		if from := c.RevokeAuthority.VoidFrom; from > 0 {
 			summary += ", and void the accounts that it certified from " + unix(from).Format(text.TimeLayout)
 		}
@@ -55,7 +68,7 @@ func (r *Reader) summarise(m *wire.Motion) (summary string, err error) {
 	case *wire.Motion_RotateEpoch:
 		summary = fmt.Sprintf("start key epoch %d", c.RotateEpoch)
 	case *wire.Motion_RetireEpoch:
-		summary = fmt.Sprintf("destroy the keys of epoch %d and earlier, and so every record, result and state under them", c.RetireEpoch)
+		summary = fmt.Sprintf("destroy the key of epoch %d, and so every record, result and state under it", c.RetireEpoch)
 	case *wire.Motion_Halt:
 		summary = fmt.Sprintf("halt after block %d, until nodes have version %d of the rules", c.Halt.Height, c.Halt.Version)
 		if c.Halt.Height == 0 {

@@ -91,6 +91,17 @@ func TestRotationKeepsOldRecordsAndRetirementDestroysThem(t *testing.T) {
 	w.newRun(study).gives("new d e*")
 }
 
+func TestLostEpochCostsNoOther(t *testing.T) {
+	w := newWorld(t)
+	w.pass(rotate(2))
+	w.sync(w.keyManager(nil, random())) // which is never heard from again
+	w.post(0, "lost", nil)
+	w.pass(rotate(3))
+	w.sync(w.manager)
+	w.pass(&wire.Motion{Change: &wire.Motion_RetireEpoch{RetireEpoch: 2}})
+	w.newRun(w.study(nil, 0, 1, 2)).gives("b* c*")
+}
+
 func TestOnlyTheLedgersCandidateBecomesAnEpoch(t *testing.T) {
 	w := newWorld(t)
 	winner := w.keyManager(nil, w.manager.challenge())

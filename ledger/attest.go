@@ -48,17 +48,17 @@ func (n *Network) CheckEnclave(policy *wire.Attestation, e *wire.RegisterEnclave
 
 func (n *Network) teePolicy(a *wire.Attestation, at int64) tee.Policy {
 	// The back end and the root are genesis's for good, whatever the tree says.
-	founding := n.Genesis.Attestation
+	founding, platforms := n.Genesis.Attestation, SGXPolicyAt(a.GetSgx(), at)
 	p := tee.Policy{
 		Backend: founding.Backend, Allowed: map[tee.Role][]tee.Measurement{},
-		SGX: tee.SGXPolicy{Root: founding.Sgx.GetRoot(), MinEvaluation: a.GetSgx().GetMinEvaluation()},
+		SGX: tee.SGXPolicy{Root: founding.Sgx.GetRoot(), MinEvaluation: platforms.MinEvaluation},
 	}
 	for _, m := range a.GetMeasurements() {
 		if r := tee.Role(m.Role); m.From <= at {
 			p.Allowed[r] = append(p.Allowed[r], tee.Measurement(IDOf(m.Value)))
 		}
 	}
-	for _, status := range a.GetSgx().GetStatuses() {
+	for _, status := range platforms.Statuses {
 		p.SGX.Statuses = append(p.SGX.Statuses, sgx.Status(status))
 	}
 	for _, c := range a.GetSgx().GetCollateral() {
@@ -119,6 +119,14 @@ func (v *View) Enclave(id ID, role tee.Role) (Enclave, error) {
 	return Enclave{e.Registration.Identity, measurement, e.Revoked}, err
 }
 
+// HostRole is who may run an enclave in a role.
+func HostRole(role tee.Role) wire.Role {
+	if role == tee.KeyManager {
+		return wire.Role_ROLE_MEMBER
+	}
+	return wire.Role_ROLE_ANALYST
+}
+
 // ActiveEnclave returns an enclave that may be trusted with new work: neither it
 // nor its host has been removed, and its evidence holds under the present policy.
 func (n *Network) ActiveEnclave(state Getter, id ID, role tee.Role, now int64) (Enclave, error) {
@@ -138,7 +146,7 @@ func (n *Network) ActiveEnclave(state Getter, id ID, role tee.Role, now int64) (
 	if _, err := state.Get(AccountKey(IDOf(e.Registration.Identity.Host)), &host); err != nil {
 		return Enclave{}, err
 	}
-	if e.Revoked || host.Role == wire.Role_ROLE_NONE {
+	if e.Revoked || host.Role != HostRole(role) {
 		return Enclave{}, Revoked.Errorf("the consortium has revoked %s %s, or removed its host", role, id.Short())
 	}
 	return Enclave{Identity: e.Registration.Identity, Measurement: measurement}, nil

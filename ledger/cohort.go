@@ -106,19 +106,19 @@ func (p *person) consents() bool { return p.certified && p.granted > max(p.withd
 
 func (p *person) refuses() bool { return p.withdrew > 0 && p.withdrew >= p.granted }
 
-func (p *person) hasRecord(now int64, retired uint32) bool {
-	return p.certified && p.posted > p.erased && now < p.expires && p.epoch > retired
+func (p *person) hasRecord(now int64, retired []uint32) bool {
+	return p.certified && p.posted > p.erased && now < p.expires && !slices.Contains(retired, p.epoch)
 }
 
-func (p *person) inCohort(now int64, retired uint32, grants uint64) bool {
+func (p *person) inCohort(now int64, retired []uint32, grants uint64) bool {
 	if !p.hasRecord(now, retired) || uint64(p.k) > grants {
 		return false
 	}
 	return p.consents() || p.scope == wire.Scope_SCOPE_CROWD && !p.refuses()
 }
 
-// cohortOf leaves out records of the epoch retired, and of those before it.
-func cohortOf(all *people, kind string, now int64, retired uint32) *Cohort {
+// cohortOf leaves out the records of retired epochs.
+func cohortOf(all *people, kind string, now int64, retired []uint32) *Cohort {
 	c := &Cohort{kind: kind}
 	for p := range all.each {
 		if p.consents() {

@@ -62,6 +62,14 @@ func SetCollateral(policy *wire.SGX, c *wire.Collateral, now int64) error {
 	return nil
 }
 
+// SGXPolicyAt returns the platforms that are accepted at the given time.
+func SGXPolicyAt(s *wire.SGX, at int64) *wire.SGXPolicy {
+	if s.GetNext() != nil && s.NextFrom <= at {
+		return s.Next
+	}
+	return &wire.SGXPolicy{Statuses: s.GetStatuses(), MinEvaluation: s.GetMinEvaluation()}
+}
+
 func checkStatuses(statuses []string) error {
 	for i, status := range statuses {
 		if !slices.Contains(sgx.Statuses(), sgx.Status(status)) || slices.Contains(statuses[:i], status) {

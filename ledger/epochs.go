@@ -3,6 +3,8 @@ package ledger
 // The master keys: one for each epoch.
 
 import (
+	"slices"
+
 	"github.com/glassvault/glassvault/ledger/wire"
 	"github.com/glassvault/glassvault/tee"
 )
@@ -23,7 +25,7 @@ func EpochDue(epochs *wire.Epochs) bool { return epochs.GetOrdered() || CurrentE
 
 // Retired reports whether an epoch's secret is to be destroyed.
 func Retired(epochs *wire.Epochs, number uint32) bool {
-	return len(epochs.GetLive()) > 0 && number < epochs.Live[0].Number
+	return number < CurrentEpoch(epochs) && !slices.ContainsFunc(epochs.Live, func(e *wire.Epoch) bool { return e.Number == number })
 }
 
 // Epochs returns the epochs that have not been retired.

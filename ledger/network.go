@@ -129,6 +129,9 @@ func checkAttestation(a *wire.Attestation, founded int64) error {
 	if a.Sgx == nil {
 		return nil
 	}
+	if a.Sgx.Next != nil || a.Sgx.NextFrom != 0 {
+		return errors.New("only a motion may set a next SGX policy")
+	}
 	checked := &wire.SGX{Root: a.Sgx.Root}
 	for _, c := range a.Sgx.Collateral {
 		if err := SetCollateral(checked, c, founded); err != nil {

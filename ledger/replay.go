@@ -27,7 +27,7 @@ type Replay struct {
 	log, board  replayed
 	people      people
 	authorities Authorities
-	retired     uint32 // the last epoch that the board retires
+	retired     []uint32 // epochs
 	// The study's log waits here until the board catches up with it, because
 	// each earlier run's cohort needs both logs as they were then.
 	consents []consent
@@ -180,7 +180,9 @@ func (r *Replay) addToBoard(c *claim) error {
 // enact takes the validators' word that a motion passed. That lets them leave
 // people out, as they could anyway, and an authority's signature guards the rest.
 func (r *Replay) enact(m *wire.Motion) (err error) {
-	r.retired = max(r.retired, m.GetRetireEpoch())
+	if epoch := m.GetRetireEpoch(); epoch > 0 {
+		r.retired = append(r.retired, epoch)
+	}
 	if r.authorities, err = r.network.ChangeAuthorities(r.authorities, m); err != nil || m.GetRevokeAuthority() == nil {
 		return err
 	}

@@ -9,8 +9,10 @@ import (
 // The opcodes that the meter looks for or writes.
 const (
 	opUnreachable = 0x00
+	opBlock       = 0x02
 	opLoop        = 0x03
 	opIf          = 0x04
+	opElse        = 0x05
 	opEnd         = 0x0b
 	opCall        = 0x10
 	opGlobalGet   = 0x23
@@ -37,8 +39,37 @@ const (
 	hostCallSteps = 50
 )
 
-// maxLocals keeps a function's frame, which is outside linear memory, small.
-const maxLocals = 10_000
+// maxLocals keeps a function's frame, which is outside linear memory, small, and
+// maxAllLocals what compiling a module takes.
+const maxLocals, maxAllLocals = 10_000, 1 << 22
+
+// paths bounds the instructions that any path can have run since its last charge,
+// so that no branch gets around the meter.
+type paths struct {
+	here int
+	// atEnd has, for each open block, the bound for the branches to its end.
+	atEnd []int
+}
+
+func (p *paths) branch(depth int64) {
+	if i := int64(len(p.atEnd)) - 1 - depth; i >= 0 {
+		p.atEnd[i] = max(p.atEnd[i], p.here)
+	}
+}
+
+// pass follows an instruction that opens, parts or closes a block.
+func (p *paths) pass(op byte) {
+	switch top := len(p.atEnd) - 1; {
+	case op == opBlock || op == opLoop:
+		p.atEnd = append(p.atEnd, 0)
+	case op == opIf:
+		p.atEnd = append(p.atEnd, p.here)
+	case op == opElse && top >= 0:
+		p.here, p.atEnd[top] = p.atEnd[top], max(p.atEnd[top], p.here)
+	case op == opEnd && top >= 0:
+		p.here, p.atEnd = max(p.here, p.atEnd[top]), p.atEnd[:top]
+	}
+}
 
 // function copies one function's body, with the instructions that count its steps.
 func (m *rewriter) function(r *reader) []byte {
@@ -48,22 +79,26 @@ func (m *rewriter) function(r *reader) []byte {
 	if locals > maxLocals {
 		r.fail(fmt.Errorf("a function of the module has %d locals, and the limit is %d", locals, maxLocals))
 	}
+	if m.locals += locals; m.locals > maxAllLocals {
+		r.fail(fmt.Errorf("the module's functions have more than %d locals in all", maxAllLocals))
+	}
 	out := append(make([]byte, 0, len(body)*5/4+32), body[:len(body)-len(r.rest)]...)
 	out = m.charge(out, 1)
-	for n := 1; r.more(); n++ {
+	for m.paths = (paths{}); r.more(); {
+		if m.paths.here++; m.paths.here >= instructionsPerStep {
+			out, m.paths.here = m.charge(out, 1), 0
+		}
 		from := r.rest
 		op, operand := m.instruction(r)
-		switch {
+		switch m.paths.pass(op); {
 		case op == opMemoryGrow, op == opCall && operand < m.imports:
 			out = m.charge(out, hostCallSteps)
 		case op == opBulk && takesLength(operand):
 			out = m.chargeLength(out)
-		case n%instructionsPerStep == 0:
-			out = m.charge(out, 1)
 		}
 		out = append(out, from[:len(from)-len(r.rest)]...)
 		if op == opLoop {
-			out = m.charge(out, 1)
+			out, m.paths.here = m.charge(out, 1), 0
 		}
 	}
 	return out
@@ -104,29 +139,33 @@ func (m *rewriter) subtract(out []byte) []byte {
 // misread length could hide a loop from the meter.
 func (m *rewriter) instruction(r *reader) (op byte, operand int64) {
 	switch op = r.byte(); {
-	case op <= 0x01, op == 0x05, op == opEnd, op == 0x0f, op == 0x1a, op == 0x1b, 0x45 <= op && op <= 0xc4, op == 0xd1:
+	case op <= 0x01, op == opElse, op == opEnd, op == 0x0f, op == 0x1a, op == 0x1b, 0x45 <= op && op <= 0xc4, op == 0xd1:
 	case op <= opIf: // block, loop and if, with no type, a value type or a type's index
 		if r.more() && r.rest[0] > typeNone && r.rest[0] < 0x80 {
 			r.valueType()
 		} else {
-			r.skipSigned()
+			r.skipSigned(binary.MaxVarintLen32)
 		}
 	case op == opGlobalGet, op == opGlobalSet:
 		if r.number() >= m.globals { // it would be one of the meter's
 			r.fail(errors.New("the module is not valid WebAssembly: it uses a global that it does not have"))
 		}
-	case op == 0x0c, op == 0x0d, op == opCall, 0x20 <= op && op <= 0x26, op == 0x3f, op == opMemoryGrow, op == 0xd2:
+	case op == 0x0c, op == 0x0d: // br and br_if
+		m.paths.branch(r.number())
+	case op == opCall, 0x20 <= op && op <= 0x26, op == 0x3f, op == opMemoryGrow, op == 0xd2:
 		operand = r.number()
 	case op == 0x0e: // br_table
-		r.each(func() { r.number() })
-		r.number()
+		r.each(func() { m.paths.branch(r.number()) })
+		m.paths.branch(r.number())
 	case op == 0x11, 0x28 <= op && op <= 0x3e: // call_indirect, loads and stores
 		r.number()
 		r.number()
 	case op == 0x1c: // select
 		r.each(r.valueType)
-	case op == opI32Const, op == opI64Const:
-		r.skipSigned()
+	case op == opI32Const:
+		r.skipSigned(binary.MaxVarintLen32)
+	case op == opI64Const:
+		r.skipSigned(binary.MaxVarintLen64)
 	case op == 0x43:
 		r.take(4)
 	case op == 0x44:

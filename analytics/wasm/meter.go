@@ -100,8 +100,9 @@ func split(module []byte) (map[byte][]byte, error) {
 
 // A rewriter knows what earlier sections declared.
 type rewriter struct {
-	memory           int64 // the limit, in bytes
-	imports, globals int64
+	memory                   int64 // the limit, in bytes
+	imports, globals, locals int64
+	paths                    paths // of the function in hand
 }
 
 // section checks one section, and returns its new body.

@@ -51,10 +51,13 @@ func (r *reader) number() int64 {
 	return int64(n)
 }
 
-// skipSigned passes a signed LEB128.
-func (r *reader) skipSigned() {
-	for r.byte() >= 0x80 {
-		continue
+// skipSigned passes a signed LEB128 of at most size bytes. wazero would end a
+// longer one there, and read the rest as instructions that the meter has not seen.
+func (r *reader) skipSigned(size int) {
+	for ; r.byte() >= 0x80; size-- {
+		if size == 1 {
+			r.fail(errDamaged)
+		}
 	}
 }
 

@@ -145,6 +145,25 @@ func TestStepsAreCountedExactly(t *testing.T) {
 	}
 }
 
+func TestNoBranchGetsAroundTheMeter(t *testing.T) {
+	// Each round runs 60 instructions, and jumps over the place where a count
+	// of all the instructions so far would reach its next hundred.
+	skipped := strings.Repeat("\x01", 37)
+	for name, jump := range map[string]string{
+		"br":       "\x02\x40\x0c\x00" + skipped + "\x0b",
+		"br_table": "\x02\x40\x41\x00\x0e\x00\x00" + skipped[1:] + "\x0b",
+		"if":       "\x41\x00\x04\x40" + skipped + "\x0b",
+		"else":     "\x41\x01\x04\x40\x05" + skipped[1:] + "\x0b",
+	} {
+		code := strings.Repeat("\x01", 20) + strings.Repeat(strings.Repeat("\x01", 60)+jump, 100)
+		module := wt.Command(code+wt.Write, answer).Bytes()
+		const base = 1 + 2*hostCallSteps + 8
+		if _, err := load(t, module, Config{Engine: Interpreter, Steps: base + 50}).Run(input()); !errors.Is(err, analytics.OutOfTime) {
+			t.Errorf("%s: 6,000 instructions cost under 50 steps: %v", name, err)
+		}
+	}
+}
+
 func TestRefusalsNameTheCause(t *testing.T) {
 	imports := func(module, name, kind string) []byte {
 		return with(wt.Sections{2: "\x01" + wt.Sized(module) + wt.Sized(name) + kind})
@@ -164,6 +183,9 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{"cut short", with(wt.Sections{1: "\x01\x60" + huge})},
 		{"cut short", with(wt.Sections{9: "\x01\x01\x00" + huge})},
 		{"not valid", wt.Command("\x6a", "").Bytes()},
+		// wazero would find a write to the meter's global inside the block's type.
+		{"damaged", wt.Command("\x42\x01\x02\x80\x80\x80\x80\x80\x24\x00\x0b", "").Bytes()},
+		{"locals in all", with(wt.Sections{3: "\xf4\x03" + strings.Repeat("\x01", 500), 10: "\xf4\x03" + strings.Repeat(wt.Sized("\x01\x90\x4e\x7f\x0b"), 500)})},
 		{"_start", []byte(preamble)},
 		{"_start", with(wt.Sections{7: "\x01" + wt.Sized("_start") + "\x00\x00"})},
 		{"no memory", with(wt.Sections{7: "\x01" + wt.Sized("_start") + "\x00\x01"})},

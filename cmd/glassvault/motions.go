@@ -46,7 +46,7 @@ func (c *cli) motionCommands() *cobra.Command {
 		motion("revoke-enclave ID", "Revoke one registered enclave", draftRevokeEnclave),
 		motion("collateral PATH", "Add or refresh SGX collateral", draftCollateral),
 		motion("rotate-epoch", "Have a key manager make a new master key", draftRotate),
-		motion("retire-epoch NUMBER", "Destroy the master keys up to an epoch", draftRetire))
+		motion("retire-epoch NUMBER", "Destroy one epoch's master key", draftRetire))
 	cmd.PersistentFlags().StringVar(&reason, "reason", "", "why, for the other members to read")
 	return cmd
 }
@@ -204,7 +204,7 @@ func sgxPolicyMotion(motion motionMaker) *cobra.Command {
 		if !cmd.Flags().Changed("min-evaluation") {
 			evaluation = s.MinEvaluation
 		}
-		m.Change = &wire.Motion_SetSgxPolicy{SetSgxPolicy: &wire.SetSGXPolicy{Statuses: statuses, MinEvaluation: evaluation}}
+		m.Change = &wire.Motion_SetSgxPolicy{SetSgxPolicy: &wire.SGXPolicy{Statuses: statuses, MinEvaluation: evaluation}}
 		return nil
 	})
 	cmd.Flags().StringSliceVar(&statuses, "statuses", nil, "the accepted TCB statuses")

@@ -450,7 +450,10 @@ type SGX struct {
 	Statuses      []string `protobuf:"bytes,2,rep,name=statuses,proto3" json:"statuses,omitempty"`
 	MinEvaluation uint32   `protobuf:"varint,3,opt,name=min_evaluation,json=minEvaluation,proto3" json:"min_evaluation,omitempty"`
 	// One for each family of platforms.
-	Collateral    []*Collateral `protobuf:"bytes,4,rep,name=collateral,proto3" json:"collateral,omitempty"`
+	Collateral []*Collateral `protobuf:"bytes,4,rep,name=collateral,proto3" json:"collateral,omitempty"`
+	// A laxer policy that a motion has passed, and when it replaces the one above.
+	Next          *SGXPolicy `protobuf:"bytes,5,opt,name=next,proto3" json:"next,omitempty"`
+	NextFrom      int64      `protobuf:"varint,6,opt,name=next_from,json=nextFrom,proto3" json:"next_from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -513,6 +516,73 @@ func (x *SGX) GetCollateral() []*Collateral {
 	return nil
 }
 
+func (x *SGX) GetNext() *SGXPolicy {
+	if x != nil {
+		return x.Next
+	}
+	return nil
+}
+
+func (x *SGX) GetNextFrom() int64 {
+	if x != nil {
+		return x.NextFrom
+	}
+	return 0
+}
+
+// SGXPolicy says which platforms are up to date enough.
+type SGXPolicy struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Statuses      []string               `protobuf:"bytes,1,rep,name=statuses,proto3" json:"statuses,omitempty"`
+	MinEvaluation uint32                 `protobuf:"varint,2,opt,name=min_evaluation,json=minEvaluation,proto3" json:"min_evaluation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SGXPolicy) Reset() {
+	*x = SGXPolicy{}
+	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SGXPolicy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SGXPolicy) ProtoMessage() {}
+
+func (x *SGXPolicy) ProtoReflect() protoreflect.Message {
+	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SGXPolicy.ProtoReflect.Descriptor instead.
+func (*SGXPolicy) Descriptor() ([]byte, []int) {
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *SGXPolicy) GetStatuses() []string {
+	if x != nil {
+		return x.Statuses
+	}
+	return nil
+}
+
+func (x *SGXPolicy) GetMinEvaluation() uint32 {
+	if x != nil {
+		return x.MinEvaluation
+	}
+	return 0
+}
+
 // Collateral is what Intel publishes about one family of platforms.
 type Collateral struct {
 	state               protoimpl.MessageState `protogen:"open.v1"`
@@ -531,7 +601,7 @@ type Collateral struct {
 
 func (x *Collateral) Reset() {
 	*x = Collateral{}
-	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -543,7 +613,7 @@ func (x *Collateral) String() string {
 func (*Collateral) ProtoMessage() {}
 
 func (x *Collateral) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_genesis_proto_msgTypes[7]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -556,7 +626,7 @@ func (x *Collateral) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Collateral.ProtoReflect.Descriptor instead.
 func (*Collateral) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{7}
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Collateral) GetTcbInfo() []byte {
@@ -647,7 +717,7 @@ type Limits struct {
 
 func (x *Limits) Reset() {
 	*x = Limits{}
-	mi := &file_ledger_wire_genesis_proto_msgTypes[8]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -659,7 +729,7 @@ func (x *Limits) String() string {
 func (*Limits) ProtoMessage() {}
 
 func (x *Limits) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_genesis_proto_msgTypes[8]
+	mi := &file_ledger_wire_genesis_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -672,7 +742,7 @@ func (x *Limits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Limits.ProtoReflect.Descriptor instead.
 func (*Limits) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{8}
+	return file_ledger_wire_genesis_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Limits) GetMinThreshold() uint32 {
@@ -786,14 +856,19 @@ const file_ledger_wire_genesis_proto_rawDesc = "" +
 	"\vMeasurement\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12\x12\n" +
-	"\x04from\x18\x03 \x01(\x03R\x04from\"\x9b\x01\n" +
+	"\x04from\x18\x03 \x01(\x03R\x04from\"\xea\x01\n" +
 	"\x03SGX\x12\x12\n" +
 	"\x04root\x18\x01 \x01(\fR\x04root\x12\x1a\n" +
 	"\bstatuses\x18\x02 \x03(\tR\bstatuses\x12%\n" +
 	"\x0emin_evaluation\x18\x03 \x01(\rR\rminEvaluation\x12=\n" +
 	"\n" +
 	"collateral\x18\x04 \x03(\v2\x1d.glassvault.ledger.CollateralR\n" +
-	"collateral\"\xd4\x02\n" +
+	"collateral\x120\n" +
+	"\x04next\x18\x05 \x01(\v2\x1c.glassvault.ledger.SGXPolicyR\x04next\x12\x1b\n" +
+	"\tnext_from\x18\x06 \x01(\x03R\bnextFrom\"N\n" +
+	"\tSGXPolicy\x12\x1a\n" +
+	"\bstatuses\x18\x01 \x03(\tR\bstatuses\x12%\n" +
+	"\x0emin_evaluation\x18\x02 \x01(\rR\rminEvaluation\"\xd4\x02\n" +
 	"\n" +
 	"Collateral\x12\x19\n" +
 	"\btcb_info\x18\x01 \x01(\fR\atcbInfo\x12,\n" +
@@ -834,7 +909,7 @@ func file_ledger_wire_genesis_proto_rawDescGZIP() []byte {
 	return file_ledger_wire_genesis_proto_rawDescData
 }
 
-var file_ledger_wire_genesis_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_ledger_wire_genesis_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_ledger_wire_genesis_proto_goTypes = []any{
 	(*Genesis)(nil),     // 0: glassvault.ledger.Genesis
 	(*Member)(nil),      // 1: glassvault.ledger.Member
@@ -843,23 +918,25 @@ var file_ledger_wire_genesis_proto_goTypes = []any{
 	(*Attestation)(nil), // 4: glassvault.ledger.Attestation
 	(*Measurement)(nil), // 5: glassvault.ledger.Measurement
 	(*SGX)(nil),         // 6: glassvault.ledger.SGX
-	(*Collateral)(nil),  // 7: glassvault.ledger.Collateral
-	(*Limits)(nil),      // 8: glassvault.ledger.Limits
+	(*SGXPolicy)(nil),   // 7: glassvault.ledger.SGXPolicy
+	(*Collateral)(nil),  // 8: glassvault.ledger.Collateral
+	(*Limits)(nil),      // 9: glassvault.ledger.Limits
 }
 var file_ledger_wire_genesis_proto_depIdxs = []int32{
 	1, // 0: glassvault.ledger.Genesis.members:type_name -> glassvault.ledger.Member
 	2, // 1: glassvault.ledger.Genesis.authorities:type_name -> glassvault.ledger.Authority
 	3, // 2: glassvault.ledger.Genesis.analysts:type_name -> glassvault.ledger.Analyst
-	8, // 3: glassvault.ledger.Genesis.limits:type_name -> glassvault.ledger.Limits
+	9, // 3: glassvault.ledger.Genesis.limits:type_name -> glassvault.ledger.Limits
 	4, // 4: glassvault.ledger.Genesis.attestation:type_name -> glassvault.ledger.Attestation
 	5, // 5: glassvault.ledger.Attestation.measurements:type_name -> glassvault.ledger.Measurement
 	6, // 6: glassvault.ledger.Attestation.sgx:type_name -> glassvault.ledger.SGX
-	7, // 7: glassvault.ledger.SGX.collateral:type_name -> glassvault.ledger.Collateral
-	8, // [8:8] is the sub-list for method output_type
-	8, // [8:8] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	8, // 7: glassvault.ledger.SGX.collateral:type_name -> glassvault.ledger.Collateral
+	7, // 8: glassvault.ledger.SGX.next:type_name -> glassvault.ledger.SGXPolicy
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_ledger_wire_genesis_proto_init() }
@@ -873,7 +950,7 @@ func file_ledger_wire_genesis_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ledger_wire_genesis_proto_rawDesc), len(file_ledger_wire_genesis_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

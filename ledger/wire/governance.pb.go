@@ -191,7 +191,7 @@ func (x *Motion) GetSetCollateral() *Collateral {
 	return nil
 }
 
-func (x *Motion) GetSetSgxPolicy() *SetSGXPolicy {
+func (x *Motion) GetSetSgxPolicy() *SGXPolicy {
 	if x != nil {
 		if x, ok := x.Change.(*Motion_SetSgxPolicy); ok {
 			return x.SetSgxPolicy
@@ -279,7 +279,8 @@ type Motion_SetCollateral struct {
 }
 
 type Motion_SetSgxPolicy struct {
-	SetSgxPolicy *SetSGXPolicy `protobuf:"bytes,21,opt,name=set_sgx_policy,json=setSgxPolicy,proto3,oneof"`
+	// What it newly accepts waits for the measurement delay too.
+	SetSgxPolicy *SGXPolicy `protobuf:"bytes,21,opt,name=set_sgx_policy,json=setSgxPolicy,proto3,oneof"`
 }
 
 type Motion_RotateEpoch struct {
@@ -288,7 +289,7 @@ type Motion_RotateEpoch struct {
 }
 
 type Motion_RetireEpoch struct {
-	// Retires this epoch and all before it.
+	// Retires this epoch, which a later one has replaced.
 	RetireEpoch uint32 `protobuf:"varint,23,opt,name=retire_epoch,json=retireEpoch,proto3,oneof"`
 }
 
@@ -596,59 +597,6 @@ func (x *Limit) GetValue() uint32 {
 	return 0
 }
 
-// SetSGXPolicy says which platforms are up to date enough.
-type SetSGXPolicy struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Statuses      []string               `protobuf:"bytes,1,rep,name=statuses,proto3" json:"statuses,omitempty"`
-	MinEvaluation uint32                 `protobuf:"varint,2,opt,name=min_evaluation,json=minEvaluation,proto3" json:"min_evaluation,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *SetSGXPolicy) Reset() {
-	*x = SetSGXPolicy{}
-	mi := &file_ledger_wire_governance_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *SetSGXPolicy) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*SetSGXPolicy) ProtoMessage() {}
-
-func (x *SetSGXPolicy) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_governance_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use SetSGXPolicy.ProtoReflect.Descriptor instead.
-func (*SetSGXPolicy) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_governance_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *SetSGXPolicy) GetStatuses() []string {
-	if x != nil {
-		return x.Statuses
-	}
-	return nil
-}
-
-func (x *SetSGXPolicy) GetMinEvaluation() uint32 {
-	if x != nil {
-		return x.MinEvaluation
-	}
-	return 0
-}
-
 // Halt stops, after a block, every node whose rules are older than a version.
 // Height 0 calls a halt off.
 type Halt struct {
@@ -661,7 +609,7 @@ type Halt struct {
 
 func (x *Halt) Reset() {
 	*x = Halt{}
-	mi := &file_ledger_wire_governance_proto_msgTypes[7]
+	mi := &file_ledger_wire_governance_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -673,7 +621,7 @@ func (x *Halt) String() string {
 func (*Halt) ProtoMessage() {}
 
 func (x *Halt) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_governance_proto_msgTypes[7]
+	mi := &file_ledger_wire_governance_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -686,7 +634,7 @@ func (x *Halt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Halt.ProtoReflect.Descriptor instead.
 func (*Halt) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_governance_proto_rawDescGZIP(), []int{7}
+	return file_ledger_wire_governance_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Halt) GetHeight() int64 {
@@ -715,7 +663,7 @@ type NewEpoch struct {
 
 func (x *NewEpoch) Reset() {
 	*x = NewEpoch{}
-	mi := &file_ledger_wire_governance_proto_msgTypes[8]
+	mi := &file_ledger_wire_governance_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -727,7 +675,7 @@ func (x *NewEpoch) String() string {
 func (*NewEpoch) ProtoMessage() {}
 
 func (x *NewEpoch) ProtoReflect() protoreflect.Message {
-	mi := &file_ledger_wire_governance_proto_msgTypes[8]
+	mi := &file_ledger_wire_governance_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -740,7 +688,7 @@ func (x *NewEpoch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NewEpoch.ProtoReflect.Descriptor instead.
 func (*NewEpoch) Descriptor() ([]byte, []int) {
-	return file_ledger_wire_governance_proto_rawDescGZIP(), []int{8}
+	return file_ledger_wire_governance_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *NewEpoch) GetNumber() uint32 {
@@ -761,7 +709,7 @@ var File_ledger_wire_governance_proto protoreflect.FileDescriptor
 
 const file_ledger_wire_governance_proto_rawDesc = "" +
 	"\n" +
-	"\x1cledger/wire/governance.proto\x12\x11glassvault.ledger\x1a\x19ledger/wire/genesis.proto\"\xa0\a\n" +
+	"\x1cledger/wire/governance.proto\x12\x11glassvault.ledger\x1a\x19ledger/wire/genesis.proto\"\x9d\a\n" +
 	"\x06Motion\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12:\n" +
 	"\n" +
@@ -778,8 +726,8 @@ const file_ledger_wire_governance_proto_rawDesc = "" +
 	"\x11allow_measurement\x18\x11 \x01(\v2\x1e.glassvault.ledger.MeasurementH\x00R\x10allowMeasurement\x12O\n" +
 	"\x12remove_measurement\x18\x12 \x01(\v2\x1e.glassvault.ledger.MeasurementH\x00R\x11removeMeasurement\x12'\n" +
 	"\x0erevoke_enclave\x18\x13 \x01(\fH\x00R\rrevokeEnclave\x12F\n" +
-	"\x0eset_collateral\x18\x14 \x01(\v2\x1d.glassvault.ledger.CollateralH\x00R\rsetCollateral\x12G\n" +
-	"\x0eset_sgx_policy\x18\x15 \x01(\v2\x1f.glassvault.ledger.SetSGXPolicyH\x00R\fsetSgxPolicy\x12#\n" +
+	"\x0eset_collateral\x18\x14 \x01(\v2\x1d.glassvault.ledger.CollateralH\x00R\rsetCollateral\x12D\n" +
+	"\x0eset_sgx_policy\x18\x15 \x01(\v2\x1c.glassvault.ledger.SGXPolicyH\x00R\fsetSgxPolicy\x12#\n" +
 	"\frotate_epoch\x18\x16 \x01(\rH\x00R\vrotateEpoch\x12#\n" +
 	"\fretire_epoch\x18\x17 \x01(\rH\x00R\vretireEpoch\x12-\n" +
 	"\x04halt\x18\x18 \x01(\v2\x17.glassvault.ledger.HaltH\x00R\x04haltB\b\n" +
@@ -798,10 +746,7 @@ const file_ledger_wire_governance_proto_rawDesc = "" +
 	"\x06limits\x18\x01 \x03(\v2\x18.glassvault.ledger.LimitR\x06limits\"1\n" +
 	"\x05Limit\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\rR\x05value\"Q\n" +
-	"\fSetSGXPolicy\x12\x1a\n" +
-	"\bstatuses\x18\x01 \x03(\tR\bstatuses\x12%\n" +
-	"\x0emin_evaluation\x18\x02 \x01(\rR\rminEvaluation\"8\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value\"8\n" +
 	"\x04Halt\x12\x16\n" +
 	"\x06height\x18\x01 \x01(\x03R\x06height\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\"A\n" +
@@ -822,7 +767,7 @@ func file_ledger_wire_governance_proto_rawDescGZIP() []byte {
 	return file_ledger_wire_governance_proto_rawDescData
 }
 
-var file_ledger_wire_governance_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_ledger_wire_governance_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_ledger_wire_governance_proto_goTypes = []any{
 	(*Motion)(nil),          // 0: glassvault.ledger.Motion
 	(*Vote)(nil),            // 1: glassvault.ledger.Vote
@@ -830,26 +775,26 @@ var file_ledger_wire_governance_proto_goTypes = []any{
 	(*RevokeAuthority)(nil), // 3: glassvault.ledger.RevokeAuthority
 	(*SetLimits)(nil),       // 4: glassvault.ledger.SetLimits
 	(*Limit)(nil),           // 5: glassvault.ledger.Limit
-	(*SetSGXPolicy)(nil),    // 6: glassvault.ledger.SetSGXPolicy
-	(*Halt)(nil),            // 7: glassvault.ledger.Halt
-	(*NewEpoch)(nil),        // 8: glassvault.ledger.NewEpoch
-	(*Member)(nil),          // 9: glassvault.ledger.Member
-	(*Analyst)(nil),         // 10: glassvault.ledger.Analyst
-	(*Measurement)(nil),     // 11: glassvault.ledger.Measurement
-	(*Collateral)(nil),      // 12: glassvault.ledger.Collateral
+	(*Halt)(nil),            // 6: glassvault.ledger.Halt
+	(*NewEpoch)(nil),        // 7: glassvault.ledger.NewEpoch
+	(*Member)(nil),          // 8: glassvault.ledger.Member
+	(*Analyst)(nil),         // 9: glassvault.ledger.Analyst
+	(*Measurement)(nil),     // 10: glassvault.ledger.Measurement
+	(*Collateral)(nil),      // 11: glassvault.ledger.Collateral
+	(*SGXPolicy)(nil),       // 12: glassvault.ledger.SGXPolicy
 	(*Authority)(nil),       // 13: glassvault.ledger.Authority
 }
 var file_ledger_wire_governance_proto_depIdxs = []int32{
-	9,  // 0: glassvault.ledger.Motion.set_member:type_name -> glassvault.ledger.Member
-	10, // 1: glassvault.ledger.Motion.add_analyst:type_name -> glassvault.ledger.Analyst
+	8,  // 0: glassvault.ledger.Motion.set_member:type_name -> glassvault.ledger.Member
+	9,  // 1: glassvault.ledger.Motion.add_analyst:type_name -> glassvault.ledger.Analyst
 	2,  // 2: glassvault.ledger.Motion.add_authority:type_name -> glassvault.ledger.AddAuthority
 	3,  // 3: glassvault.ledger.Motion.revoke_authority:type_name -> glassvault.ledger.RevokeAuthority
 	4,  // 4: glassvault.ledger.Motion.set_limits:type_name -> glassvault.ledger.SetLimits
-	11, // 5: glassvault.ledger.Motion.allow_measurement:type_name -> glassvault.ledger.Measurement
-	11, // 6: glassvault.ledger.Motion.remove_measurement:type_name -> glassvault.ledger.Measurement
-	12, // 7: glassvault.ledger.Motion.set_collateral:type_name -> glassvault.ledger.Collateral
-	6,  // 8: glassvault.ledger.Motion.set_sgx_policy:type_name -> glassvault.ledger.SetSGXPolicy
-	7,  // 9: glassvault.ledger.Motion.halt:type_name -> glassvault.ledger.Halt
+	10, // 5: glassvault.ledger.Motion.allow_measurement:type_name -> glassvault.ledger.Measurement
+	10, // 6: glassvault.ledger.Motion.remove_measurement:type_name -> glassvault.ledger.Measurement
+	11, // 7: glassvault.ledger.Motion.set_collateral:type_name -> glassvault.ledger.Collateral
+	12, // 8: glassvault.ledger.Motion.set_sgx_policy:type_name -> glassvault.ledger.SGXPolicy
+	6,  // 9: glassvault.ledger.Motion.halt:type_name -> glassvault.ledger.Halt
 	13, // 10: glassvault.ledger.AddAuthority.authority:type_name -> glassvault.ledger.Authority
 	5,  // 11: glassvault.ledger.SetLimits.limits:type_name -> glassvault.ledger.Limit
 	12, // [12:12] is the sub-list for method output_type
@@ -888,7 +833,7 @@ func file_ledger_wire_governance_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ledger_wire_governance_proto_rawDesc), len(file_ledger_wire_governance_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

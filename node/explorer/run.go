@@ -115,8 +115,10 @@ func (p *runPage) show() error {
 	if indented := new(bytes.Buffer); output.IsJSON() && json.Indent(indented, output, "", "  ") == nil {
 		output = indented.Bytes()
 	}
+	var shown strings.Builder
 	for line := range bytes.Lines(output) {
-		p.Text += text.Clean(string(bytes.TrimRight(line, "\r\n"))) + "\n"
+		shown.WriteString(text.Clean(string(bytes.TrimRight(line, "\r\n"))) + "\n")
 	}
+	p.Text = shown.String()
 	return nil
 }
