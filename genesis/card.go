@@ -16,15 +16,21 @@ const (
 	maxCard     = 64 << 10
 )
 
+// The roles that a card may have.
+const (
+	MemberCard    = "member"
+	AuthorityCard = "authority"
+	AnalystCard   = "analyst"
+)
+
 // Card is the public file that a party hands over, to be named in genesis or in a
-// motion. Its signatures show that whoever wrote it holds its keys, and not who
-// that is: compare Key with its owner by another channel.
+// motion. Its signatures show that whoever wrote it holds Key and ValidatorKey,
+// and not who that is: compare Key with its owner by another channel.
 type Card struct {
-	Version int `json:"version"`
-	// Role is "member", "authority" or "analyst".
-	Role string    `json:"role"`
-	Name string    `json:"name"`
-	Key  ledger.ID `json:"key"`
+	Version int       `json:"version"`
+	Role    string    `json:"role"`
+	Name    string    `json:"name"`
+	Key     ledger.ID `json:"key"`
 
 	// A member's. Peer is CometBFT's ID@host:port, and RPC a URL.
 	ValidatorKey ledger.ID `json:"validator_key,omitzero"`
@@ -58,8 +64,23 @@ func (c *Card) Sign(account ledger.Signer, validator *ledger.Signer) {
 	c.Signature = account.Sign("card", c.signed())
 }
 
-// Write saves the card.
-func (c *Card) Write(path string) error { return files.Write(path, files.JSON(c), files.Public) }
+// Endorse adds a present authority's word for the new one on the card. It holds
+// on one network.
+func (c *Card) Endorse(n *ledger.Network, by ledger.Signer) error {
+	if c.Role != AuthorityCard || c.Key == by.ID() {
+		return ledger.BadInput.Errorf("an authority endorses another authority's card, and this is that of %s %q", c.Role, c.Name)
+	}
+	c.Endorser, c.Endorsement = by.ID(), n.Endorse(by, c.Authority())
+	return nil
+}
+
+// Write saves the card, unless ReadCard would refuse it.
+func (c *Card) Write(path string) error {
+	if err := c.check(""); err != nil {
+		return ledger.BadInput.Errorf("cannot write the card: %v", err)
+	}
+	return files.Write(path, files.JSON(c), files.Public)
+}
 
 // ReadCard reads a card, and checks its signatures. The role may be empty for any.
 func ReadCard(path, role string) (*Card, error) {
@@ -78,14 +99,19 @@ func ReadCard(path, role string) (*Card, error) {
 }
 
 func (c *Card) check(role string) error {
+	member, authority := c.Role == MemberCard, c.Role == AuthorityCard
 	switch {
-	case c.Role != "member" && c.Role != "authority" && c.Role != "analyst" || role != "" && c.Role != role:
+	case !member && !authority && c.Role != AnalystCard || role != "" && c.Role != role:
 		return fmt.Errorf("its role is %.40q, not %s", c.Role, cmp.Or(role, "member, authority or analyst"))
 	case !ledger.Signed(c.Key, c.Signature, "card", c.signed()),
-		c.Role == "member" && !ledger.Signed(c.ValidatorKey, c.ValidatorSignature, "card", c.signed()):
+		member && !ledger.Signed(c.ValidatorKey, c.ValidatorSignature, "card", c.signed()):
 		return errors.New("it has been changed since its owner signed it")
+	case !member && (c.Peer != "" || c.RPC != "" || c.ValidatorKey != ledger.ID{}), authority != (len(c.AuthorityKey) > 0), c.Role == AnalystCard && c.Service != "":
+		return fmt.Errorf("its fields are not those of the role %s", c.Role)
 	}
-	return checkURLs(c.RPC, c.Service)
+	// The ledger has one rule for the name and key of a party in any role.
+	admissible := ledger.CheckMotion(&wire.Motion{Change: &wire.Motion_AddAnalyst{AddAnalyst: c.Analyst()}})
+	return cmp.Or(admissible, checkPeers(c.Peer), checkURLs(c.RPC, c.Service))
 }
 
 // Member is a member's card as the ledger holds it.

@@ -2,9 +2,6 @@ package genesis
 
 import (
 	"encoding/json"
-	"fmt"
-	"net/url"
-	"slices"
 
 	"github.com/glassvault/glassvault/internal/files"
 	"github.com/glassvault/glassvault/ledger"
@@ -63,21 +60,14 @@ func parseFile(data []byte) (*File, error) {
 		return nil, err
 	}
 	f := &File{Network: network, Nodes: j.Nodes, Authority: j.Authority, KeyManagers: j.KeyManagers, Peers: j.Peers, Explorer: j.Explorer}
-	return f, checkURLs(slices.Concat(j.Nodes, j.KeyManagers, []string{j.Authority, j.Explorer})...)
+	return f, f.check()
 }
 
-func checkURLs(addresses ...string) error {
-	for _, address := range addresses {
-		u, err := url.Parse(address)
-		if address != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
-			return fmt.Errorf("the address %.80q is not an http or https URL", address)
-		}
-	}
-	return nil
-}
-
-// Write saves the network file.
+// Write saves the network file, unless ReadFile would refuse an address in it.
 func (f *File) Write(path string) error {
+	if err := f.check(); err != nil {
+		return ledger.BadInput.Errorf("%v", err)
+	}
 	g, err := Marshal(f.Network)
 	if err != nil {
 		return err

@@ -1,5 +1,5 @@
-// Package genesis writes and reads the founding document, and the network file
-// that carries it to every party.
+// Package genesis writes and reads the founding document, the cards and the draft
+// from which it is made, and the network file that carries it to every party.
 package genesis
 
 import (
@@ -23,15 +23,21 @@ const DefaultMeasurementDelay = 7 * ledger.Day
 // New starts a simulated network's genesis with the default limits. It still
 // needs members, an authority and analysts.
 func New(name string, at time.Time) *wire.Genesis {
+	return &wire.Genesis{
+		Version: ledger.GenesisVersion, Name: name, Time: at.Unix(),
+		Limits: DefaultLimits(), Attestation: Simulated(),
+	}
+}
+
+// Simulated returns the policy that accepts simulated enclaves, which hide
+// nothing from their hosts.
+func Simulated() *wire.Attestation {
 	attestation := &wire.Attestation{Backend: tee.SimulatedBackend, MeasurementDelay: DefaultMeasurementDelay}
 	for _, role := range tee.Roles() {
 		m := tee.Simulated(role).Measurement()
 		attestation.Measurements = append(attestation.Measurements, &wire.Measurement{Role: string(role), Value: m[:]})
 	}
-	return &wire.Genesis{
-		Version: ledger.GenesisVersion, Name: name, Time: at.Unix(),
-		Limits: DefaultLimits(), Attestation: attestation,
-	}
+	return attestation
 }
 
 // DefaultLimits returns the limits that New sets.
