@@ -13,13 +13,18 @@ import (
 	"sync"
 
 	"golang.org/x/net/netutil"
+	"golang.org/x/time/rate"
 
 	"github.com/glassvault/glassvault/analytics/wasm"
 	"github.com/glassvault/glassvault/enclave"
 	"github.com/glassvault/glassvault/tee"
 )
 
-const maxEnclaves = 16
+const (
+	maxEnclaves = 16
+	// Each enclave costs a quote and new keys, so they start at this pace, after a burst.
+	startsPerSecond, startBurst = 20, 100
+)
 
 // ServeSGX is the whole of an EGo program. Its arguments are the host's, so
 // they choose the address and nothing else. It writes a line that starts with
@@ -52,27 +57,31 @@ func ServeSGX(ctx context.Context, args []string, out io.Writer, role tee.Role, 
 
 // Serve gives each host that connects a fresh enclave, until ctx ends.
 func Serve(ctx context.Context, l net.Listener, role tee.Role, platform tee.Platform, engine wasm.Engine) error {
+	return serve(ctx, l, defaultPatience, func(conn io.ReadWriter) error { return enclave.Serve(conn, role, platform, engine) })
+}
+
+func serve(ctx context.Context, l net.Listener, p patience, run func(io.ReadWriter) error) error {
 	var running sync.WaitGroup
 	defer running.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	l = netutil.LimitListener(l, maxEnclaves)
 	context.AfterFunc(ctx, func() { _ = l.Close() }) // ends Accept
-	for {
+	for starts := rate.NewLimiter(startsPerSecond, startBurst); starts.Wait(ctx) == nil; {
 		conn, err := l.Accept()
-		if ctx.Err() != nil {
-			return nil
-		}
-		if err != nil {
+		if err != nil && ctx.Err() == nil {
 			return err
+		} else if err != nil {
+			break
 		}
 		running.Go(func() {
 			hangUp := func() { _ = conn.Close() } // every answer has been written
 			defer hangUp()
 			defer context.AfterFunc(ctx, hangUp)()
-			if err := enclave.Serve(conn, role, platform, engine); err != nil && ctx.Err() == nil {
-				slog.Warn("lost a host", "role", role, "error", err)
+			if err := run(&timed{conn: conn, patience: p}); err != nil && ctx.Err() == nil {
+				slog.Warn("lost a host", "error", err)
 			}
 		})
 	}
+	return nil
 }
