@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"net"
-	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -24,7 +23,11 @@ import (
 	"github.com/glassvault/glassvault/ledger/wire"
 )
 
-const startPatience = 90 * time.Second
+const (
+	startPatience = 90 * time.Second
+	// devnetRate is high because all of a devnet's people have one address.
+	devnetRate = 10_000
+)
 
 // DevnetConfig describes a devnet. One that exists keeps its own validators,
 // ports and limits.
@@ -111,10 +114,9 @@ func (d *Devnet) start(ctx, life context.Context) error {
 		return fmt.Errorf("starting the key manager: %w", err)
 	}
 	d.cleanup = append(d.cleanup, k.Close)
-	d.serve(life, authority, d.Authority.Handler())
-	d.running.Go(func() { d.warn(d.Authority.Publish(life, c)) })
+	d.running.Go(func() { d.warn(ServeAuthority(life, authority, d.Authority, c)) })
 	d.running.Go(func() { d.warn(ServeExplorer(life, site, c)) })
-	d.running.Go(func() { d.warn(ServeKeyManager(life, keyManager, k)) })
+	d.running.Go(func() { d.warn(ServeKeyManager(life, keyManager, k, c)) })
 	return nil
 }
 
@@ -139,7 +141,7 @@ func (d *Devnet) open(ctx context.Context) (err error) {
 		if c.BasePort, err = freeBase(c.BasePort, c.Validators); err != nil {
 			return err
 		}
-		if err := found(c); err != nil {
+		if err := found(ctx, c); err != nil {
 			return err
 		}
 	}
@@ -174,21 +176,17 @@ func freeBase(base, validators int) (int, error) {
 	return base, nil
 }
 
-func (d *Devnet) listen(address string) (net.Listener, error) {
+func (d *Devnet) listen(address string) (*Service, error) {
 	u, err := url.Parse(address)
 	if err != nil {
 		return nil, err
 	}
-	l, err := net.Listen("tcp", u.Host)
+	l, err := Listen(ServiceConfig{Address: u.Host, Rate: devnetRate})
 	if err != nil {
 		return nil, fmt.Errorf("%w; stop what is using the devnet's port", err)
 	}
-	d.cleanup = append(d.cleanup, func() { _ = l.Close() }) // closed already if it was served
+	d.cleanup = append(d.cleanup, l.Close)
 	return l, nil
-}
-
-func (d *Devnet) serve(life context.Context, l net.Listener, handler http.Handler) {
-	d.running.Go(func() { d.warn(Serve(life, l, handler)) })
 }
 
 func (d *Devnet) warn(err error) {

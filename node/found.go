@@ -1,26 +1,21 @@
 package node
 
-// Laying out a new devnet: every party's keys, one genesis, and the nodes' settings.
+// Founding a devnet, by the steps that a consortium takes.
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/cometbft/cometbft/config"
-	"github.com/cometbft/cometbft/p2p"
-	"github.com/cometbft/cometbft/privval"
 
-	"github.com/glassvault/glassvault/app"
 	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/genesis"
-	"github.com/glassvault/glassvault/internal/files"
 	"github.com/glassvault/glassvault/ledger"
-	"github.com/glassvault/glassvault/ledger/wire"
 )
 
 // Ports, counted from the base port. Each validator takes two: peers, then RPC.
@@ -39,91 +34,74 @@ func nodeHome(dir string, i int) string { return filepath.Join(dir, fmt.Sprint("
 
 // found writes the network file last, so a devnet that has one is whole, and
 // one that was interrupted is founded again from the keys that it has.
-func found(c DevnetConfig) error {
+func found(ctx context.Context, c DevnetConfig) error {
 	if c.Validators < 1 || c.Validators > maxValidators {
 		return ledger.BadInput.Errorf("a devnet has 1 to %d validators", maxValidators)
 	}
 	if _, err := os.Stat(filepath.Join(nodeHome(c.Dir, 0), config.DefaultDataDir, "ledger.db")); err == nil {
 		return ledger.BadInput.Errorf("%s has a chain but no network.json; copy it back from the analyst's home", c.Dir)
 	}
-	authority, err := InitAuthority(filepath.Join(c.Dir, "authority"))
+	draft := genesis.NewDraft("Glass-Vault devnet")
+	draft.Limits, draft.Attestation = c.Limits, genesis.Simulated()
+	homes, err := initParties(c, draft)
 	if err != nil {
 		return err
 	}
-	homes := []string{filepath.Join(c.Dir, "analyst"), filepath.Join(c.Dir, "authority")}
-	analyst, err := client.Init(homes[0], client.AnalystRole, nil)
+	file, err := draft.Found(time.Now())
 	if err != nil {
 		return err
 	}
-	g := genesis.New("Glass-Vault devnet", time.Now())
-	g.Limits = c.Limits
-	g.Authorities = []*wire.Authority{{Name: "Devnet health authority", Key: authority.PublicKey(), Signer: authority.Signer().Bytes()}}
-	g.Analysts = []*wire.Analyst{{Name: "Devnet analyst", Key: analyst[:]}}
-	file := &genesis.File{
-		Authority: "http://" + loopback(c.BasePort+authorityPort), KeyManagers: []string{"http://" + loopback(c.BasePort+keyManagerPort)},
-		Explorer: "http://" + loopback(c.BasePort+explorerPort),
-	}
-
-	var configs []*config.Config
-	var peers []string
-	for i := range c.Validators {
-		port := c.BasePort + firstNodePort + 2*i
-		cfg := nodeConfig(nodeHome(c.Dir, i), port)
-		member, id, err := initMember(cfg)
+	file.Explorer = c.url(explorerPort)
+	for i, home := range homes {
+		// A founding that was interrupted may have tied the home to its own genesis.
+		if err := os.Remove(client.NetworkFile(home)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		if role := client.Role(draft.Parties[i].Card.Role); role == client.MemberRole {
+			_, err = Join(ctx, home, file, false)
+		} else {
+			_, err = client.Init(home, role, file)
+		}
 		if err != nil {
-			return err
-		}
-		member.Name = fmt.Sprint("Devnet member ", i)
-		g.Members, configs, homes = append(g.Members, member), append(configs, cfg), append(homes, cfg.RootDir)
-		peers, file.Nodes = append(peers, p2p.IDAddressString(id, loopback(port))), append(file.Nodes, "http://"+loopback(port+1))
-	}
-	file.Peers = peers
-	if file.Network, err = ledger.NewNetwork(g); err != nil {
-		return err
-	}
-	doc, err := genesis.Comet(file.Network, app.Version)
-	if err != nil {
-		return err
-	}
-	for i, cfg := range configs {
-		cfg.P2P.PersistentPeers = strings.Join(slices.Concat(peers[:i], peers[i+1:]), ",")
-		config.WriteConfigFile(configPath(cfg.RootDir), cfg)
-		if err := errors.Join(doc.SaveAs(cfg.GenesisFile()), writeArchiveConfig(cfg.RootDir)); err != nil {
-			return err
-		}
-	}
-	for _, home := range homes {
-		if err := file.Write(client.NetworkFile(home)); err != nil {
 			return err
 		}
 	}
 	return file.Write(client.NetworkFile(c.Dir))
 }
 
-// initMember makes a member's three keys: for transactions, votes and peers.
-func initMember(cfg *config.Config) (*wire.Member, p2p.ID, error) {
-	account, err := client.Init(cfg.RootDir, client.MemberRole, nil)
-	if err != nil {
-		return nil, "", err
+func (c DevnetConfig) url(port int) string { return "http://" + loopback(c.BasePort+port) }
+
+// initParties makes every party's home, adds its card to the draft, and returns
+// the homes in the same order.
+func initParties(c DevnetConfig, draft *genesis.Draft) (homes []string, _ error) {
+	homes = []string{filepath.Join(c.Dir, "authority"), filepath.Join(c.Dir, "analyst")}
+	authority, err := InitAuthority(homes[0])
+	if err == nil {
+		_, err = authority.WriteCard("Devnet health authority", c.url(authorityPort))
 	}
-	for _, dir := range []string{config.DefaultConfigDir, config.DefaultDataDir} {
-		if err := files.PrivateDir(filepath.Join(cfg.RootDir, dir)); err != nil {
-			return nil, "", err
+	if err == nil {
+		_, err = InitAnalyst(homes[1], "Devnet analyst")
+	}
+	for i := 0; err == nil && i < c.Validators; i++ {
+		homes, err = append(homes, nodeHome(c.Dir, i)), initValidator(c, i)
+	}
+	for i := 0; err == nil && i < len(homes); i++ {
+		var card *genesis.Card
+		if card, err = genesis.ReadCard(CardFile(homes[i]), ""); err == nil {
+			err = draft.Add(card, 1)
 		}
 	}
-	validator := privval.LoadOrGenFilePV(cfg.PrivValidatorKeyFile(), cfg.PrivValidatorStateFile())
-	nodeKey, err := p2p.LoadOrGenNodeKey(cfg.NodeKeyFile())
-	if err != nil {
-		return nil, "", err
-	}
-	return &wire.Member{Key: account[:], ValidatorKey: validator.Key.PubKey.Bytes(), Power: 1}, nodeKey.ID(), nil
+	return homes, err
 }
 
-func nodeConfig(home string, port int) *config.Config {
-	cfg := defaultConfig(home)
-	cfg.Moniker = filepath.Base(home)
-	cfg.P2P.ListenAddress, cfg.RPC.ListenAddress = "tcp://"+loopback(port), "tcp://"+loopback(port+1)
-	cfg.P2P.PexReactor, cfg.P2P.AddrBookStrict, cfg.P2P.AllowDuplicateIP = false, false, true
-	cfg.Consensus.TimeoutPropose = time.Second
-	return cfg
+func initValidator(c DevnetConfig, i int) error {
+	home, port := nodeHome(c.Dir, i), firstNodePort+2*i
+	node := InitConfig{Name: fmt.Sprint("Devnet member ", i), Peer: loopback(c.BasePort + port), RPC: c.url(port + 1), Archive: true}
+	if i == 0 {
+		node.KeyManager = c.url(keyManagerPort)
+	}
+	if _, err := Init(home, node); err != nil {
+		return err
+	}
+	return editTOML(configPath(home), map[string]any{"p2p.pex": false, "consensus.timeout_propose": "1s"})
 }

@@ -3,48 +3,109 @@ package node
 import (
 	"context"
 	"log/slog"
-	"net"
+	"math"
 	"net/http"
-	"sync"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/internal/api"
-	"github.com/glassvault/glassvault/ledger"
 )
 
-// ServeKeyManager keeps a key manager up with the ledger, and lets decryptors and
-// peers reach it, until ctx ends.
-func ServeKeyManager(ctx context.Context, l net.Listener, k *client.KeyManager) error {
-	var keeping sync.WaitGroup
-	defer keeping.Wait()
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	keeping.Go(func() {
-		k.KeepUp(ctx, func(err error) { slog.Warn("the key manager is in trouble, and will keep trying", "error", err) })
+const (
+	// keyManagerRate keeps one source from pushing others' challenges out of the
+	// enclave's memory.
+	keyManagerRate = 10
+	settingsEvery  = time.Minute
+	remindEvery    = 24 * time.Hour
+)
+
+// ServeKeyManager keeps a key manager up with the ledger, lets decryptors and
+// peers reach it, and logs what its operator must attend to, until ctx ends.
+func ServeKeyManager(ctx context.Context, s *Service, k *client.KeyManager, c *client.Client) error {
+	m, notices := newMetrics("key-manager"), new(notices)
+	m.gauge("key_epochs", "The key epochs whose secrets are held.", func() float64 {
+		epochs, _ := k.Health() // which has a gauge of its own
+		return float64(len(epochs))
 	})
-	return Serve(ctx, l, keyManagerHandler(ctx, k))
+	m.gauge("collateral_expiry_timestamp_seconds", "When the first SGX collateral runs out.", notices.firstExpiry)
+	return s.serve(ctx, work{
+		handler: keyManagerHandler(context.WithoutCancel(ctx), k), rate: keyManagerRate, refuse: refuseJSON, metrics: m,
+		health: func(context.Context) error {
+			_, err := k.Health()
+			return err
+		},
+		tasks: []func(context.Context) error{
+			func(ctx context.Context) error {
+				k.KeepUp(ctx, func(err error) { slog.Warn("the key manager is in trouble, and will keep trying", "error", err) })
+				return nil
+			},
+			func(ctx context.Context) error {
+				notices.follow(ctx, c)
+				return nil
+			},
+		},
+	})
 }
 
-// keyManagerHandler needs no login: the enclave answers only what the ledger
-// proves. The rate limit keeps one source from pushing others' challenges out of
-// the enclave's memory.
+// keyManagerHandler needs no login: the enclave answers only what the ledger proves.
 func keyManagerHandler(ctx context.Context, k *client.KeyManager) http.Handler {
-	mux, requests := http.NewServeMux(), newLimiter(200, 100*time.Millisecond)
-	tooMany := ledger.RateLimited.Errorf("too many requests to the key manager from this address; wait a little")
-	route(mux, api.ChallengePath, func(source string, _ struct{}) (answer api.Answer, err error) {
-		if !requests.of(source).Allow() {
-			return answer, tooMany
-		}
+	mux := http.NewServeMux()
+	route(mux, api.ChallengePath, func(string, struct{}) (answer api.Answer, err error) {
 		answer.Nonce, answer.Epochs, err = k.Challenge()
 		return answer, err
 	})
-	route(mux, api.ProvisionPath, func(source string, r api.Provision) (answer api.Answer, err error) {
-		if !requests.of(source).Allow() {
-			return answer, tooMany
-		}
+	route(mux, api.ProvisionPath, func(_ string, r api.Provision) (answer api.Answer, err error) {
+		ctx, cancel := context.WithTimeout(ctx, serviceTimeout)
+		defer cancel()
 		answer.From, answer.Letter, err = k.Provision(ctx, r.Enclave, r.Height)
 		return answer, err
 	})
 	return mux
+}
+
+// notices logs the settings' warnings for operators when they change, and daily.
+type notices struct {
+	latest atomic.Pointer[client.Settings]
+	told   []string
+	when   time.Time
+}
+
+func (n *notices) follow(ctx context.Context, c *client.Client) {
+	for {
+		// The health check tells of a ledger that cannot be read.
+		if r, err := c.Read(ctx); err == nil {
+			if s, err := r.Settings(); err == nil {
+				n.latest.Store(s)
+				n.tell(s.ForOperators(), time.Now())
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(settingsEvery):
+		}
+	}
+}
+
+func (n *notices) tell(warnings []string, now time.Time) {
+	if slices.Equal(warnings, n.told) && now.Sub(n.when) < remindEvery {
+		return
+	}
+	for _, warning := range warnings {
+		slog.Warn(warning)
+	}
+	n.told, n.when = warnings, now
+}
+
+// firstExpiry is infinite while no collateral is known, so that no alert fires.
+func (n *notices) firstExpiry() float64 {
+	first := math.Inf(1)
+	if s := n.latest.Load(); s != nil {
+		for _, c := range s.Collateral {
+			first = min(first, float64(c.Expires.Unix()))
+		}
+	}
+	return first
 }

@@ -1,19 +1,21 @@
 package node
 
-// What the authority's and the key manager's HTTP services have in common.
+// What the authority, the key manager and the explorer have in common as services.
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
+	"crypto/tls"
 	"errors"
+	"log"
 	"net"
 	"net/http"
 	"net/netip"
+	"sync"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/net/netutil"
-	"golang.org/x/time/rate"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/glassvault/glassvault/internal/api"
 	"github.com/glassvault/glassvault/ledger"
@@ -21,88 +23,164 @@ import (
 
 const (
 	maxConnections = 1024
-	maxSources     = 1 << 16
+	maxHeader      = 16 << 10
+	headerTimeout  = 10 * time.Second
 	serviceTimeout = 20 * time.Second
+	// shutdownGrace is brief, since every request is safe to repeat.
+	shutdownGrace = 5 * time.Second
+	// burstSeconds of its rate is what a caller may use at once.
+	burstSeconds = 20
+	metricsRate  = 10
 )
 
-// Serve serves handler on a listener, within limits, until ctx ends.
-func Serve(ctx context.Context, l net.Listener, handler http.Handler) error {
-	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: 16 << 10,
-		ReadTimeout: serviceTimeout, WriteTimeout: serviceTimeout, IdleTimeout: serviceTimeout,
-	}
-	// Every request is safe to repeat, so none is worth waiting for.
-	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	if err := server.Serve(netutil.LimitListener(l, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+// ServiceConfig says how a service is reached.
+type ServiceConfig struct {
+	// Address is the HOST:PORT to listen on.
+	Address string
+	// MetricsAddress, if set, is where Prometheus metrics are served, in plain HTTP.
+	MetricsAddress string
+	// TLSCert and TLSKey name PEM files. Without them the service speaks plain HTTP.
+	TLSCert, TLSKey string
+	// TrustedProxies are believed when their X-Forwarded-For names a caller.
+	TrustedProxies []netip.Prefix
+	// Rate, if set, replaces the service's own limit on each caller's requests a second.
+	Rate uint32
 }
 
-// route serves one JSON route. The handler learns the request's source address.
-func route[R any](mux *http.ServeMux, path string, handle func(source string, request R) (api.Answer, error)) {
-	mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
-		var request R
-		var answer api.Answer
-		err := json.NewDecoder(http.MaxBytesReader(w, r.Body, api.MaxBody)).Decode(&request)
-		if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-			err = ledger.TooLarge.Errorf("a request may have at most %d bytes", api.MaxBody)
-		} else if err != nil {
-			err = ledger.Malformed.Errorf("the request is not valid: %.200v", err)
-		} else {
-			answer, err = handle(sourceOf(r.RemoteAddr), request)
-		}
-		w.Header().Set("Content-Type", "application/json")
+// Service is the listeners of a service that has yet to be served.
+type Service struct {
+	config        ServiceConfig
+	main, metrics net.Listener
+	tls           *tls.Config
+}
+
+// Listen opens a service's listeners.
+func Listen(c ServiceConfig) (_ *Service, err error) {
+	s := &Service{config: c}
+	if c.TLSCert != "" || c.TLSKey != "" {
+		certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
 		if err != nil {
-			answer = api.Answer{Error: &ledger.Error{Code: ledger.CodeOf(err), Message: err.Error()}}
-			w.WriteHeader(statusOf(answer.Error.Code))
+			return nil, ledger.BadInput.Errorf("cannot use the TLS certificate %s with the key %s: %v", c.TLSCert, c.TLSKey, err)
 		}
-		_ = json.NewEncoder(w).Encode(answer) // a caller who has left can ask again
+		s.tls = &tls.Config{Certificates: []tls.Certificate{certificate}}
+	}
+	if s.main, err = listen(c.Address); err == nil && c.MetricsAddress != "" {
+		s.metrics, err = listen(c.MetricsAddress)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func listen(address string) (net.Listener, error) {
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		return nil, ledger.BadInput.Errorf("%v; write it like 127.0.0.1:8080", err)
+	}
+	l, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	return netutil.LimitListener(l, maxConnections), nil
+}
+
+// Addresses returns where the service listens, and where its metrics do, if anywhere.
+func (s *Service) Addresses() (main, metrics string) {
+	if s.metrics != nil {
+		metrics = s.metrics.Addr().String()
+	}
+	return s.main.Addr().String(), metrics
+}
+
+// Close closes the listeners, as serving does when it ends.
+func (s *Service) Close() {
+	for _, l := range []net.Listener{s.main, s.metrics} {
+		if l != nil {
+			_ = l.Close() // it may be closed already
+		}
+	}
+}
+
+// work is what one service does.
+type work struct {
+	handler http.Handler
+	// rate is the default for ServiceConfig's.
+	rate   uint32
+	refuse func(http.ResponseWriter, error)
+	health func(context.Context) error
+	// tasks run beside the requests. One that fails ends the service.
+	tasks   []func(context.Context) error
+	metrics *metrics
+}
+
+// serve serves until ctx ends, and the requests in flight have had their grace.
+func (s *Service) serve(ctx context.Context, w work) error {
+	defer s.Close()
+	health := &health{check: w.health}
+	w.metrics.gauge("healthy", "Whether the health check passes.", func() float64 { return oneIf(health.now() == nil) })
+	main := http.NewServeMux()
+	main.Handle("GET "+api.HealthPath, health)
+	main.Handle("/", w.handler)
+
+	parts, ctx := errgroup.WithContext(ctx)
+	parts.Go(func() error {
+		return serveHTTP(ctx, s.main, s.tls, w.metrics.count(s.limit(main, cmp.Or(s.config.Rate, w.rate), w.refuse)))
+	})
+	if s.metrics != nil {
+		side := http.NewServeMux()
+		side.Handle("GET "+api.HealthPath, health)
+		side.Handle("GET /metrics", w.metrics.handler())
+		parts.Go(func() error { return serveHTTP(ctx, s.metrics, nil, s.limit(side, metricsRate, refuseJSON)) })
+	}
+	for _, task := range w.tasks {
+		parts.Go(func() error { return task(ctx) })
+	}
+	return parts.Wait()
+}
+
+// limit gives each caller an allowance, and each request a size and a deadline.
+// The next handler finds the caller, and not a trusted proxy, in RemoteAddr.
+func (s *Service) limit(next http.Handler, rate uint32, refuse func(http.ResponseWriter, error)) http.Handler {
+	requests := newLimiter(burstSeconds*int(rate), time.Second/time.Duration(rate))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), serviceTimeout)
+		defer cancel()
+		limited := r.WithContext(ctx)
+		limited.RemoteAddr, limited.Body = callerOf(r, s.config.TrustedProxies), http.MaxBytesReader(w, r.Body, api.MaxBody)
+		if !requests.of(sourceOf(limited.RemoteAddr)).Allow() {
+			w.Header().Set("Retry-After", "1")
+			refuse(w, ledger.RateLimited.Errorf("there have been too many requests from your address; wait a little"))
+			return
+		}
+		next.ServeHTTP(w, limited)
+		r.Pattern = limited.Pattern // for the metrics
 	})
 }
 
-func statusOf(code ledger.Code) int {
-	switch code {
-	case ledger.Failed:
-		return http.StatusInternalServerError
-	case ledger.Malformed:
-		return http.StatusBadRequest
-	case ledger.TooLarge:
-		return http.StatusRequestEntityTooLarge
-	case ledger.RateLimited:
-		return http.StatusTooManyRequests
+// serveHTTP speaks HTTP/1 alone, so that the limit on connections is one on requests too.
+func serveHTTP(ctx context.Context, l net.Listener, secure *tls.Config, handler http.Handler) error {
+	if secure != nil {
+		l = tls.NewListener(l, secure)
 	}
-	return http.StatusForbidden
-}
-
-// sourceOf counts an IPv6 /64 as one source, since one household has it all.
-func sourceOf(remote string) string {
-	address, err := netip.ParseAddrPort(remote)
-	if err != nil {
-		return remote
+	server := &http.Server{
+		Handler: handler, MaxHeaderBytes: maxHeader, ErrorLog: log.New(newServerLog(), "", 0),
+		ReadHeaderTimeout: headerTimeout, ReadTimeout: serviceTimeout, WriteTimeout: serviceTimeout, IdleTimeout: serviceTimeout,
 	}
-	if ip := address.Addr().Unmap(); ip.Is4() {
-		return ip.String()
+	var stopping sync.WaitGroup
+	defer stopping.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	stopping.Go(func() {
+		<-ctx.Done()
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+		defer cancel()
+		if server.Shutdown(grace) != nil {
+			_ = server.Close() // those who are cut off can ask again
+		}
+	})
+	if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+		return err
 	}
-	return netip.PrefixFrom(address.Addr(), 64).Masked().String()
-}
-
-// limiter keeps an allowance for each of the most recent sources.
-type limiter struct {
-	every   time.Duration
-	burst   int
-	sources *lru.Cache[string, *rate.Limiter]
-}
-
-func newLimiter(burst int, every time.Duration) *limiter {
-	sources, _ := lru.New[string, *rate.Limiter](maxSources) // fails only for a size below 1
-	return &limiter{every, burst, sources}
-}
-
-func (l *limiter) of(source string) *rate.Limiter {
-	fresh := rate.NewLimiter(rate.Every(l.every), l.burst)
-	if known, ok, _ := l.sources.PeekOrAdd(source, fresh); ok {
-		return known
-	}
-	return fresh
+	return nil
 }

@@ -62,7 +62,7 @@ func follow(t *testing.T, page, heading string) (dir, printed string) {
 				s := ct.Must(serve(dir, append(strings.Fields(line)[1:], "--base-port", "0")...))
 				t.Cleanup(func() { ct.Want(t, "", s.stop()) })
 			case strings.Contains(line, "STUDY"):
-				printed, script = printed+shell(t, dir, script), ""
+				printed += shell(t, dir, script)
 				script = "echo y | " + strings.ReplaceAll(line, "STUDY", proposed.FindStringSubmatch(printed)[1]) + "\n"
 			default:
 				script += line + "\n"

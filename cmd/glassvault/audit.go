@@ -40,19 +40,15 @@ func (c *cli) auditCommand() *cobra.Command {
 }
 
 func (c *cli) explorerCommand() *cobra.Command {
-	var address string
-	cmd := c.command("explorer", "Serve a read-only site of the ledger until interrupted", 0, func(ctx context.Context, _ []string) error {
+	return c.service("explorer", "Serve a read-only site of the ledger until interrupted", "127.0.0.1:8080", func(ctx context.Context, listen listener) error {
 		connection, _, err := c.connect(auditorHome)
 		if err != nil {
 			return err
 		}
-		connection.Progress = nil
-		l, err := c.listen(address)
+		s, err := listen()
 		if err != nil {
 			return err
 		}
-		return node.ServeExplorer(ctx, l, connection)
+		return node.ServeExplorer(ctx, s, connection)
 	})
-	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:8080", "the address to listen on")
-	return cmd
 }

@@ -2,17 +2,14 @@ package main
 
 import (
 	"context"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"net"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/genesis"
@@ -24,12 +21,6 @@ import (
 const maxCodes = 100_000
 
 func (c *cli) authorityCommand() *cobra.Command {
-	initialise := c.asAuthority("init", "Make a home with new keys; existing keys stay", c.initAuthority, func(_ context.Context, a *node.Authority) error {
-		return c.print(object{"key": a.PublicKey(), "signer": a.Signer()}, func(w io.Writer) {
-			row(w, "The public key, for genesis:", base64.StdEncoding.EncodeToString(a.PublicKey()))
-			row(w, "The signer, for genesis:", a.Signer())
-		})
-	})
 	exportKey := c.asAuthority("export-key", "Print the public key that verifies this authority's exports", node.OpenAuthority, func(_ context.Context, a *node.Authority) error {
 		key, err := a.ExportKey()
 		if err != nil {
@@ -38,7 +29,69 @@ func (c *cli) authorityCommand() *cobra.Command {
 		return c.print(object{"public_key": string(key)}, func(w io.Writer) { fmt.Fprintf(w, "%s", key) })
 	})
 	return group("authority", "Certify diagnosed people, and publish their diagnosis keys",
-		initialise, c.issueCommand(), c.authorityServeCommand(), c.flushCommand(), exportKey)
+		c.authorityInitCommand(), c.endorseCommand(), c.issueCommand(), c.authorityServeCommand(), c.flushCommand(), exportKey)
+}
+
+func (c *cli) authorityInitCommand() *cobra.Command {
+	var name, url, home string
+	open := func(dir string) (*node.Authority, error) {
+		if home = dir; name == "" && url != "" {
+			return nil, ledger.BadInput.Errorf("--url goes on the card, which needs a --name too")
+		}
+		return c.initAuthority(home)
+	}
+	cmd := c.asAuthority("init", "Make a home with new keys; existing keys stay", open, func(_ context.Context, a *node.Authority) error {
+		keys := object{"key": a.PublicKey(), "signer": a.Signer(), "authority": ledger.AuthorityID(a.PublicKey()), "home": home}
+		if name == "" {
+			return c.done(keys, "The keys of authority %s are in %s. With --name, this also writes the card that a network needs.", keys["authority"], home)
+		}
+		card, err := a.WriteCard(name, url)
+		if err != nil {
+			return err
+		}
+		return c.printCard(card, node.CardFile(home), keys)
+	})
+	cmd.Flags().StringVar(&name, "name", "", "the authority's name, for a card with which a network can admit it")
+	cmd.Flags().StringVar(&url, "url", "", "the `URL` at which people reach its service")
+	return cmd
+}
+
+func (c *cli) endorseCommand() *cobra.Command {
+	var yes bool
+	cmd := c.command("endorse CARD", "Vouch, on its card, for an authority that the members may then admit", 1, func(ctx context.Context, args []string) error {
+		home, err := c.homeOf(string(client.AuthorityRole))
+		if err != nil {
+			return err
+		}
+		a, err := node.OpenAuthority(home)
+		if err != nil {
+			return err
+		}
+		file, err := c.networkFile(home)
+		if err != nil {
+			return err
+		}
+		card, err := genesis.ReadCard(args[0], genesis.AuthorityCard)
+		if err == nil {
+			err = a.Endorse(file.Network, card)
+		}
+		if err == nil {
+			err = table(os.Stderr, func(w io.Writer) { describeParty(w, genesis.Party{Card: *card}) })
+		}
+		if err == nil {
+			err = confirm(ctx, yes, "May the holder of these keys certify people on network "+file.Network.ID.Short()+"?")
+		}
+		if err == nil {
+			err = card.Write(args[0])
+		}
+		if err != nil {
+			return err
+		}
+		return c.done(object{"card": args[0], "authority": ledger.AuthorityID(card.AuthorityKey), "endorser": card.Endorser},
+			"%s is endorsed. A member can now run `glassvault member propose add-authority` on it.", args[0])
+	})
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
+	return cmd
 }
 
 func (c *cli) initAuthority(home string) (*node.Authority, error) {
@@ -124,10 +177,9 @@ func (c *cli) issueCommand() *cobra.Command {
 }
 
 func (c *cli) authorityServeCommand() *cobra.Command {
-	var address string
 	var crowd count
 	wait := span(node.DefaultBatchWait)
-	cmd := c.command("serve", "Redeem codes, take in diagnosis keys and post them, until interrupted", 0, func(ctx context.Context, _ []string) error {
+	cmd := c.service("serve", "Redeem codes, take in diagnosis keys and post them, until interrupted", "127.0.0.1:26600", func(ctx context.Context, listen listener) error {
 		home, err := c.homeOf(string(client.AuthorityRole))
 		if err != nil {
 			return err
@@ -141,18 +193,12 @@ func (c *cli) authorityServeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		l, err := c.listen(address)
+		s, err := listen()
 		if err != nil {
 			return err
 		}
-		parts, ctx := errgroup.WithContext(ctx)
-		parts.Go(func() error { return node.Serve(ctx, l, a.Handler()) })
-		if connection != nil {
-			parts.Go(func() error { return a.Publish(ctx, connection) })
-		}
-		return parts.Wait()
+		return node.ServeAuthority(ctx, s, a, connection)
 	})
-	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:26600", "the address to listen on")
 	cmd.Flags().Var(&crowd, "crowd", "how many people's keys make a batch (default: the network's least threshold)")
 	cmd.Flags().Var(&wait, "max-wait", "how long a key waits for that crowd, once its embargo has ended")
 	return cmd
@@ -166,15 +212,4 @@ func (c *cli) posterFor(home string) (*client.Client, error) {
 	}
 	connection, _, err := c.connect(client.AuthorityRole)
 	return connection, err
-}
-
-func (c *cli) listen(address string) (net.Listener, error) {
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		return nil, ledger.BadInput.Errorf("%v; write --listen like 127.0.0.1:8080", err)
-	}
-	l, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, err
-	}
-	return l, c.done(object{"ready": true, "address": l.Addr().String()}, "ready: listening on %s", l.Addr())
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"strings"
 
@@ -24,6 +25,7 @@ func (c *cli) devnetCommand() (cmd *cobra.Command) {
 		if err := checkResumed(cmd, config); err != nil {
 			return err
 		}
+		slog.SetDefault(node.NewServiceLog(os.Stderr, false))
 		config.Warn = func(err error) { c.warn(err.Error()) }
 		c.warnSimulated()
 		c.progress.show("Starting the validators", 0, 0)
@@ -50,7 +52,7 @@ func (c *cli) devnetCommand() (cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&config.Dir, "dir", "", "the devnet's folder; one that exists is resumed")
 	flags.IntVar(&config.Validators, "validators", 1, "how many validators to run")
-	flags.IntVar(&config.BasePort, "base-port", 26600, "the first of 100 loopback ports; 0 finds free ones")
+	flags.IntVar(&config.BasePort, "base-port", 26700, "the first of 100 loopback ports; 0 finds free ones")
 	flags.Var((*count)(&config.Limits.MinThreshold), "min-threshold", "the least consents that open any record")
 	flags.Var((*fraction)(&config.Limits.ThresholdPpm), "threshold-fraction", "the share of live records whose number of consents a study needs")
 	flags.Var((*count)(&config.Limits.MinNew), "min-new", "the least new people that a run needs")

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"io"
+	"net"
 	"os"
 	"slices"
 
@@ -45,4 +46,15 @@ func (c *cli) enclaveCommand() *cobra.Command {
 	required(serve, "role")
 	serve.MarkFlagsMutuallyExclusive("listen", "stdio")
 	return group("enclave", "Run the trusted code, and check its evidence", serve, c.quoteCommand())
+}
+
+func (c *cli) listen(address string) (net.Listener, error) {
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		return nil, ledger.BadInput.Errorf("%v; write --listen like 127.0.0.1:8080", err)
+	}
+	l, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	return l, c.done(object{"ready": true, "address": l.Addr().String()}, "ready: listening on %s", l.Addr())
 }

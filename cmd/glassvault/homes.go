@@ -14,6 +14,7 @@ import (
 	"github.com/glassvault/glassvault/client"
 	"github.com/glassvault/glassvault/genesis"
 	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/node"
 )
 
 func (c *cli) homeOf(role string) (string, error) {
@@ -40,8 +41,8 @@ func (c *cli) networkFile(home string) (*genesis.File, error) {
 		}
 	}
 	file, err := genesis.ReadFile(path)
-	if err == nil && file.Network.Simulated() {
-		c.warnSimulated()
+	if err == nil {
+		c.warnAboutPolicy(file.Network.Genesis.Attestation)
 	}
 	return file, err
 }
@@ -58,14 +59,17 @@ func (c *cli) connect(role client.Role) (_ *client.Client, home string, err erro
 	if err != nil {
 		return nil, "", err
 	}
-	connection.Progress = c.progress.show
+	if !c.logging {
+		connection.Progress = c.progress.show
+	}
 	return connection, home, nil
 }
 
 // initCommand makes a home. An analyst's key must exist before the genesis that
 // admits it, so only a user needs a network.
 func (c *cli) initCommand(role client.Role) *cobra.Command {
-	return c.command("init", "Make a home with a new key; an existing key stays", 0, func(context.Context, []string) error {
+	var name string
+	cmd := c.command("init", "Make a home with a new key; an existing key stays", 0, func(context.Context, []string) error {
 		home, err := c.homeOf(string(role))
 		if err != nil {
 			return err
@@ -80,6 +84,17 @@ func (c *cli) initCommand(role client.Role) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.done(object{"account": account, "home": home}, "The key of %s %s is in %s.", role, account, home)
+		if name == "" {
+			return c.done(object{"account": account, "home": home}, "The key of %s %s is in %s.", role, account, home)
+		}
+		card, err := node.InitAnalyst(home, name)
+		if err != nil {
+			return err
+		}
+		return c.printCard(card, node.CardFile(home), object{"home": home})
 	})
+	if role == client.AnalystRole {
+		cmd.Flags().StringVar(&name, "name", "", "the analyst's name, for a card with which a network can admit them")
+	}
+	return cmd
 }

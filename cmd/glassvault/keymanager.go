@@ -7,16 +7,20 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/glassvault/glassvault/client"
+	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/node"
 	"github.com/glassvault/glassvault/tee"
 )
 
 func (c *cli) keyManagerCommand() *cobra.Command {
-	var address, enclave, sealed string
-	serve := c.command("serve", "Host a member's key manager until interrupted", 0, func(ctx context.Context, _ []string) error {
+	var enclave, sealed string
+	serve := c.service("serve", "Host a member's key manager until interrupted", "127.0.0.1:26601", func(ctx context.Context, listen listener) error {
 		connection, home, err := c.connect(client.MemberRole)
 		if err != nil {
 			return err
+		}
+		if enclave == "" && connection.Network().Genesis.Attestation.Backend == tee.SGXBackend {
+			return ledger.BadInput.Errorf("this network needs SGX; start the key manager's enclave, and give its address with --enclave")
 		}
 		executable, err := os.Executable()
 		if err != nil {
@@ -27,13 +31,13 @@ func (c *cli) keyManagerCommand() *cobra.Command {
 			return err
 		}
 		defer k.Close()
-		l, err := c.listen(address)
+		// Only now: while it starts, it asks every key manager for secrets, and would wait for itself.
+		s, err := listen()
 		if err != nil {
 			return err
 		}
-		return node.ServeKeyManager(ctx, l, k)
+		return node.ServeKeyManager(ctx, s, k, connection)
 	})
-	serve.Flags().StringVar(&address, "listen", "127.0.0.1:26601", "the address to listen on")
 	serve.Flags().StringVar(&enclave, "enclave", "", "the `address` of a key manager enclave that was started separately (default: start a simulated one)")
 	serve.Flags().StringVar(&sealed, "sealed", "", "the `file` of its sealed keys (default master-key.sealed in the home)")
 	return group("key-manager", "Guard the master keys", serve)

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"os/signal"
 	"slices"
@@ -30,10 +31,14 @@ type cli struct {
 	json          bool
 	// The addresses of enclaves that were started separately.
 	decryptor, evaluator string
+	// draft is the file that the genesis commands work on.
+	draft string
 	// readerHome is where a command that only reads looks for the network file.
 	readerHome client.Role
 	// running tells a command's own errors from those of its command line.
-	running  bool
+	running bool
+	// logging sends warnings and errors to a service's log.
+	logging  bool
 	progress progress
 	// findings are JSON fields that a failed command prints beside its error.
 	findings any
@@ -44,7 +49,7 @@ func run(ctx context.Context, args []string) int {
 	root := group("glassvault", "A consent ledger: people's signatures decide what enclaves may decrypt",
 		c.demoCommand(), c.devnetCommand(), c.authorityCommand(), c.userCommand(), c.analystCommand(),
 		c.exposureCommand(), c.trailCommand(), c.verifyCommand(), c.auditCommand(), c.ledgerCommand(), c.explorerCommand(),
-		c.enclaveCommand(), c.nodeCommand(), c.memberCommand(), c.keyManagerCommand())
+		c.enclaveCommand(), c.nodeCommand(), c.genesisCommand(), c.networkCommand(), c.memberCommand(), c.keyManagerCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	flags := root.PersistentFlags()
 	flags.StringVar(&c.home, "home", os.Getenv("GLASSVAULT_HOME"), "this party's keys and state (GLASSVAULT_HOME; default ~/.glassvault/ROLE)")
@@ -69,7 +74,11 @@ func run(ctx context.Context, args []string) int {
 // fail reports an error, and returns the exit status for it.
 func (c *cli) fail(err error) int {
 	e := &ledger.Error{Code: ledger.CodeOf(err), Message: flatten(err.Error())}
-	row(os.Stderr, fmt.Sprintf("glassvault: %s (%s)", e.Message, e.Code)) // a server may have written either
+	if c.logging {
+		slog.Error("cannot serve", "error", e.Message, "code", e.Code) // whole, since no request can end a service
+	} else {
+		row(os.Stderr, fmt.Sprintf("glassvault: %s (%s)", e.Message, e.Code)) // a server may have written either
+	}
 	if c.json {
 		printJSON(merged(c.findings, object{"error": e}))
 	}

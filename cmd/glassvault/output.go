@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"strings"
 	"sync"
@@ -85,6 +86,10 @@ func row(w io.Writer, cells ...any) {
 func flatten(s string) string { return strings.Join(strings.Split(strings.TrimSpace(s), "\n"), "; ") }
 
 func (c *cli) warn(message string) {
+	if c.logging {
+		slog.Warn(flatten(message))
+		return
+	}
 	c.progress.clear()
 	row(os.Stderr, "warning: "+flatten(message))
 }

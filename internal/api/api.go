@@ -5,7 +5,9 @@ package api
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
+	"errors"
 	"io"
 	"net/http"
 	"strings"
@@ -23,6 +25,9 @@ const (
 	ChallengePath = "/v1/challenge"
 	ProvisionPath = "/v1/provision"
 )
+
+// HealthPath takes GET, on every service.
+const HealthPath = "/healthz"
 
 // MaxBody bounds a request or an answer.
 const MaxBody = 1 << 20
@@ -107,6 +112,9 @@ func Post(ctx context.Context, name, base, path string, request any) (*Answer, e
 	}
 	req.Header.Set("Content-Type", "application/json")
 	res, err := client.Do(req)
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return nil, ledger.Unavailable.Errorf("cannot trust the %s: %v; if its CA is private, add that to the system's, or on Linux name it in SSL_CERT_FILE", name, err)
+	}
 	if err != nil {
 		return nil, ledger.Unavailable.Errorf("cannot reach the %s: %v; try again once it is running", name, err)
 	}
