@@ -189,7 +189,7 @@ func (c *cli) authorityServeCommand() *cobra.Command {
 			return err
 		}
 		a.Batching = node.Batching{Crowd: uint32(crowd), Wait: time.Duration(wait)}
-		connection, err := c.posterFor(home)
+		connection, err := c.posterFor(ctx, home)
 		if err != nil {
 			return err
 		}
@@ -205,11 +205,22 @@ func (c *cli) authorityServeCommand() *cobra.Command {
 }
 
 // posterFor connects an authority to a network that names it. Without a network file it returns nil.
-func (c *cli) posterFor(home string) (*client.Client, error) {
+func (c *cli) posterFor(ctx context.Context, home string) (*client.Client, error) {
 	if _, err := os.Stat(client.NetworkFile(home)); c.network == "" && errors.Is(err, fs.ErrNotExist) {
 		c.warn("there is no network file, so diagnosis keys will be kept and not posted; give one with --network")
 		return nil, nil
 	}
 	connection, _, err := c.connect(client.AuthorityRole)
-	return connection, err
+	if err != nil {
+		return nil, err
+	}
+	poster, err := connection.Authority(home)
+	if err != nil {
+		return nil, err
+	}
+	// Before it says that it is ready. A ledger that is down may yet come up.
+	if _, err := poster.State(ctx); ledger.CodeOf(err) == ledger.NotAllowed {
+		return nil, err
+	}
+	return connection, nil
 }
