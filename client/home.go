@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/glassvault/glassvault/genesis"
 	"github.com/glassvault/glassvault/internal/files"
@@ -77,7 +78,7 @@ func readKey(home string, role Role) (keyJSON, error) {
 	switch {
 	case err != nil:
 	case !found:
-		err = ledger.BadInput.Errorf("%s holds no key; run `glassvault %s init` first", home, role)
+		err = ledger.BadInput.Errorf("%s holds no key; run `glassvault %s init` first", home, strings.Replace(string(role), string(MemberRole), "node", 1))
 	case key.Role != role:
 		err = ledger.BadInput.Errorf("the home %s has the role %q, and this needs %q", home, key.Role, role)
 	case len(key.Seed) != 32:

@@ -76,7 +76,7 @@ func (s *Site) check(r *client.Reader, p *runPage) error {
 	}
 	add("passed", "The validators committed this run", "More than two thirds of them signed a state of the ledger that holds it.")
 	if p.Result.Simulated {
-		add("simulated", "An approved enclave signed for it", "The signature holds, but the enclave's evidence is simulated, and proves nothing about any hardware.")
+		add("simulated", "An approved enclave signed for it", "The signature holds, but the enclave's evidence is simulated or signed under a test root, and proves nothing about any hardware.")
 	} else {
 		add("passed", "An approved enclave signed for it", "Its evidence shows a program that the consortium had allowed, run by this study's analyst.")
 	}
