@@ -15,6 +15,7 @@ import (
 	"github.com/glassvault/glassvault/app"
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/store"
+	"github.com/glassvault/glassvault/ledger/wire"
 )
 
 // readCacheSize is above the mempool's default size, so that a transaction's
@@ -25,6 +26,11 @@ const readCacheSize = 8192
 // query connections at the same time, so a flood of queries cannot hold up a block.
 type App struct {
 	types.BaseApplication
+	// SnapshotRoom bounds the bytes that restoring a snapshot may store, and
+	// Refused, if set, hears why one was refused. Set them before CometBFT starts.
+	SnapshotRoom int64
+	Refused      func(error)
+
 	network *ledger.Network
 	store   *store.Store
 	read    *lru.Cache[[32]byte, *ledger.Tx]
@@ -52,6 +58,12 @@ func (a *App) InitChain(_ context.Context, req *types.RequestInitChain) (*types.
 		return nil, fmt.Errorf("the chain is %s, and genesis gives %s", req.ChainId, a.network.ChainID())
 	}
 	return &types.ResponseInitChain{AppHash: a.network.ID.Bytes()}, nil
+}
+
+// Halt returns the halt that the consortium has ordered as of the last block, or nil.
+func (a *App) Halt() (*wire.Halt, error) {
+	block := a.next()
+	return block.Halt(), block.Err()
 }
 
 // apply remembers only transactions that held, so that a stranger's cannot

@@ -24,7 +24,7 @@ func (a *App) CheckTx(_ context.Context, req *types.RequestCheckTx) (*types.Resp
 // next begins a block after the last, at that one's time.
 func (a *App) next() *app.Block {
 	height, at, _ := a.store.Last()
-	if height == 0 {
+	if at.IsZero() {
 		at = time.Unix(a.network.Genesis.Time, 0)
 	}
 	return app.Begin(a.network, a.store, height+1, at)

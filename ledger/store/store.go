@@ -3,12 +3,11 @@
 package store
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cosmos/iavl"
@@ -23,12 +22,7 @@ const (
 	keepVersions = 1000
 	pruneEvery   = 10
 	cacheNodes   = 200_000
-)
-
-// IAVL's own keys start with other letters.
-var (
-	blobPrefix = []byte("B")
-	timeKey    = []byte("T")
+	liveName     = "ledger"
 )
 
 // Options change how a store keeps its data.
@@ -40,8 +34,13 @@ type Options struct {
 
 // Store is safe for concurrent use. Reads see the last committed block.
 type Store struct {
-	db      iavldb.DB
+	dir     string
 	options Options
+	db      atomic.Pointer[database] // restoring a snapshot replaces it
+
+	restoreMu sync.Mutex // taken before mu
+	restore   *restore
+	closed    bool
 
 	mu        sync.Mutex // IAVL's versions share nodes, and reading one changes its cache
 	tree      *iavl.MutableTree
@@ -50,29 +49,36 @@ type Store struct {
 	staged    []ledger.Pair
 }
 
-// Open opens or creates the store in dir.
+// Open opens or creates the store in dir. It refuses one of a newer format.
 func Open(dir string, o Options) (*Store, error) {
-	db, err := iavldb.NewDB("ledger", "goleveldb", dir)
-	if err != nil {
+	s := &Store{dir: dir, options: o}
+	if err := s.open(); err != nil {
 		return nil, fmt.Errorf("opening the ledger in %s: %w", dir, err)
-	}
-	s := &Store{db: db, options: o}
-	// IAVL would otherwise write a large version in several batches, and a
-	// crash between two leaves a tree that does not load.
-	s.tree = iavl.NewMutableTree(growingBatches{db}, cacheNodes, true, iavl.NewNopLogger(),
-		iavl.SyncOption(!o.Scratch), iavl.FlushThresholdOption(math.MaxInt))
-	if err := s.load(); err != nil {
-		return nil, errors.Join(fmt.Errorf("loading the ledger in %s: %w", dir, err), db.Close())
 	}
 	return s, nil
 }
 
-// growingBatches stops IAVL from allocating its flush threshold up front.
-type growingBatches struct{ iavldb.DB }
+func (s *Store) open() error {
+	db, err := openDatabase(s.dir, liveName)
+	if err != nil {
+		return err
+	}
+	s.db.Store(db)
+	if err := errors.Join(s.load(), s.removeLeftovers()); err != nil {
+		return errors.Join(err, db.Close())
+	}
+	return nil
+}
 
-func (g growingBatches) NewBatchWithSize(int) iavldb.Batch { return g.NewBatch() }
+func newTree(db iavldb.DB, cache int, durable bool) *iavl.MutableTree {
+	// IAVL would otherwise write a large version in several batches, and a
+	// crash between two leaves a tree that does not load.
+	return iavl.NewMutableTree(db, cache, true, iavl.NewNopLogger(), iavl.SyncOption(durable), iavl.FlushThresholdOption(math.MaxInt))
+}
 
 func (s *Store) load() error {
+	db := s.db.Load()
+	s.tree, s.committed, s.time, s.staged = newTree(db, cacheNodes, !s.options.Scratch), nil, time.Time{}, nil
 	height, err := s.tree.Load()
 	if err != nil || height == 0 {
 		return err
@@ -80,21 +86,25 @@ func (s *Store) load() error {
 	if s.committed, err = s.tree.GetImmutable(height); err != nil {
 		return err
 	}
-	saved, err := s.db.Get(timeKey)
-	if err != nil {
+	saved, err := db.Get(timeKey)
+	if err != nil || saved == nil {
 		return err
 	}
 	return s.time.UnmarshalBinary(saved)
 }
 
-// Close releases the store. What is staged and not committed is dropped.
+// Close releases the store. What is staged or half restored is dropped.
 func (s *Store) Close() error {
+	s.restoreMu.Lock()
+	defer s.restoreMu.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return errors.Join(s.tree.Close(), s.db.Close())
+	s.closed = true
+	return errors.Join(s.endRestore(), s.db.Load().Close())
 }
 
-// Last returns the height, time and app hash of the last committed block.
+// Last returns the height, time and app hash of the last committed block. A
+// snapshot proves no time, so that is zero from a restore until the next block.
 func (s *Store) Last() (height int64, at time.Time, hash []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -122,29 +132,24 @@ func (s *Store) Scan(prefix []byte, visit func(ledger.Pair) bool) error {
 	if s.committed == nil {
 		return nil
 	}
-	it, err := s.committed.Iterator(prefix, nil, true)
-	if err != nil {
-		return err
-	}
-	for it.Valid() && bytes.HasPrefix(it.Key(), prefix) && visit(ledger.Pair{Key: it.Key(), Value: it.Value()}) {
-		it.Next()
-	}
-	return errors.Join(it.Error(), it.Close())
+	return scan(s.committed, prefix, visit)
 }
 
 // Blob returns a log entry or a body, or nil.
-func (s *Store) Blob(key []byte) ([]byte, error) { return s.db.Get(slices.Concat(blobPrefix, key)) }
+func (s *Store) Blob(key []byte) ([]byte, error) { return s.db.Load().Get(blobKey(key)) }
 
 // Prove returns a key's value after the block at height, with an ICS23 proof of
 // the value or of its absence.
 func (s *Store) Prove(height int64, key []byte) (*wire.Fact, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.tree.VersionExists(height) {
-		return nil, ledger.Unavailable.Errorf("this node does not hold the state at height %d", height)
+	tree, err := (*iavl.ImmutableTree)(nil), iavl.ErrVersionDoesNotExist
+	if s.tree.VersionExists(height) { // which after a restore may also say so of earlier heights
+		tree, err = s.tree.GetImmutable(height)
 	}
-	tree, err := s.tree.GetImmutable(height)
-	if err != nil {
+	if errors.Is(err, iavl.ErrVersionDoesNotExist) {
+		return nil, ledger.Unavailable.Errorf("this node does not hold the state at height %d", height)
+	} else if err != nil {
 		return nil, err
 	}
 	proof, err := tree.GetProof(key)
@@ -182,15 +187,25 @@ func (s *Store) StageBlob(blob ledger.Pair) {
 	s.staged = append(s.staged, blob)
 }
 
-// Commit makes the staged block, whose time is at, durable. The blobs go first:
-// after a crash between the two writes CometBFT replays the block, which writes
-// the same blobs again, whereas a tree without its blobs could not be mended.
+// Commit makes the staged block, whose time is at, durable. Its tree and blobs
+// are one write. After an error, the store is good only for closing.
 func (s *Store) Commit(at time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.writeBlobs(at); err != nil {
+	encoded, err := at.UTC().MarshalBinary()
+	if err != nil {
 		return err
 	}
+	db, writes := s.db.Load(), []ledger.Pair{{Key: timeKey, Value: encoded}}
+	for _, p := range s.staged {
+		writes = append(writes, ledger.Pair{Key: blobKey(p.Key), Value: p.Value})
+	}
+	if !s.options.Scratch {
+		if writes, err = db.withUndo(s.tree.WorkingVersion(), writes); err != nil {
+			return err
+		}
+	}
+	db.riders = writes
 	_, height, err := s.tree.SaveVersion()
 	if err != nil {
 		return err
@@ -209,29 +224,6 @@ func (s *Store) Commit(at time.Time) error {
 	return nil
 }
 
-func (s *Store) writeBlobs(at time.Time) (err error) {
-	batch := s.db.NewBatch()
-	defer func() { err = errors.Join(err, batch.Close()) }()
-	for _, p := range s.staged {
-		key := slices.Concat(blobPrefix, p.Key)
-		if len(p.Value) == 0 {
-			err = batch.Delete(key)
-		} else {
-			err = batch.Set(key, p.Value)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	encoded, err := at.UTC().MarshalBinary()
-	if err != nil {
-		return err
-	}
-	if err := batch.Set(timeKey, encoded); err != nil {
-		return err
-	}
-	if s.options.Scratch {
-		return batch.Write()
-	}
-	return batch.WriteSync()
-}
+// Scrub rewrites the files that may still hold deleted bodies. Blocks go on
+// meanwhile. Only one call may run at a time.
+func (s *Store) Scrub() error { return s.db.Load().scrub(blobPrefix, undoPrefix) }
