@@ -56,6 +56,9 @@ func readConfig(home string) (*config.Config, error) {
 	if cfg.TxIndex.Indexer != "null" {
 		return nil, errors.New(`tx_index.indexer must be "null": an index would keep a copy of erased records`)
 	}
+	if cfg.DBBackend != "goleveldb" {
+		return nil, errors.New(`db_backend must be "goleveldb": pruning clears erased records out of its files alone`)
+	}
 	if cfg.RPC.GRPCListenAddress != "" {
 		return nil, errors.New("rpc.grpc_laddr must be empty: that listener has no limits")
 	}

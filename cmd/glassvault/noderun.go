@@ -11,7 +11,8 @@ import (
 )
 
 func (c *cli) nodeRunCommands() []*cobra.Command {
-	var tied bool
+	var tied, hard bool
+	var skipHalts []int64
 	start := c.command("start", "Run the node in a home until interrupted", 0, func(ctx context.Context, _ []string) error {
 		home, err := c.homeOf("node")
 		if err != nil {
@@ -25,8 +26,22 @@ func (c *cli) nodeRunCommands() []*cobra.Command {
 				stop()
 			}()
 		}
-		return node.Run(ctx, home, os.Stderr)
+		return node.Run(ctx, home, os.Stderr, skipHalts...)
 	})
 	start.Flags().BoolVar(&tied, "until-stdin-ends", false, "also stop when standard input ends")
-	return []*cobra.Command{start}
+	start.Flags().Int64SliceVar(&skipHalts, "skip-halt", nil, "go past the halt at this `HEIGHT`, whose upgrade was called off")
+
+	rollback := c.command("rollback", "Take the last block out of a stopped node's state", 0, func(context.Context, []string) error {
+		home, err := c.homeOf("node")
+		if err != nil {
+			return err
+		}
+		height, hash, err := node.Rollback(home, hard)
+		if err != nil {
+			return err
+		}
+		return c.done(object{"height": height, "hash": hash}, "Rolled back to height %d and hash %s.", height, hash)
+	})
+	rollback.Flags().BoolVar(&hard, "hard", false, "also remove the block, which the node then fetches from its peers")
+	return []*cobra.Command{start, rollback}
 }

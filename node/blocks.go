@@ -1,0 +1,85 @@
+package node
+
+// What a node does around each of CometBFT's calls to the ledger.
+
+import (
+	"context"
+	"fmt"
+
+	abcicli "github.com/cometbft/cometbft/abci/client"
+	"github.com/cometbft/cometbft/abci/types"
+)
+
+// NewABCIClient makes the runner a proxy.ClientCreator.
+func (r *runner) NewABCIClient() (abcicli.Client, error) {
+	client, err := r.app.NewABCIClient()
+	return connection{client, r}, err
+}
+
+// connection never returns the ledger's failures, on which CometBFT would stop
+// only its consensus, or panic. They end the node.
+type connection struct {
+	abcicli.Client
+	r *runner
+}
+
+func (c connection) must(err error) {
+	if err != nil {
+		c.r.abort(fmt.Errorf("the ledger in %s has failed: %w; %s", c.r.cfg.DBDir(), err, diskAdvice))
+	}
+}
+
+func (c connection) CheckTxAsync(ctx context.Context, req *types.RequestCheckTx) (*abcicli.ReqRes, error) {
+	res, err := c.Client.CheckTxAsync(ctx, req)
+	c.must(err)
+	c.r.metrics.refused(res.Response.GetCheckTx().GetCode())
+	return res, nil
+}
+
+func (c connection) PrepareProposal(ctx context.Context, req *types.RequestPrepareProposal) (*types.ResponsePrepareProposal, error) {
+	res, err := c.Client.PrepareProposal(ctx, req)
+	c.must(err)
+	return res, nil
+}
+
+func (c connection) ProcessProposal(ctx context.Context, req *types.RequestProcessProposal) (*types.ResponseProcessProposal, error) {
+	res, err := c.Client.ProcessProposal(ctx, req)
+	c.must(err)
+	return res, nil
+}
+
+func (c connection) FinalizeBlock(ctx context.Context, req *types.RequestFinalizeBlock) (*types.ResponseFinalizeBlock, error) {
+	// The others have gone on, so none of them needs this node's grace.
+	if h := c.r.halted.Load(); h != nil {
+		c.r.abort(h.err())
+	}
+	res, err := c.Client.FinalizeBlock(ctx, req)
+	c.must(err)
+	c.r.metrics.count(res.TxResults)
+	return res, nil
+}
+
+func (c connection) Commit(ctx context.Context, req *types.RequestCommit) (*types.ResponseCommit, error) {
+	res, err := c.Client.Commit(ctx, req)
+	c.must(err)
+	c.must(c.r.checkHalt())
+	height := c.r.height()
+	settings := c.r.settings
+	if !settings.Archive {
+		res.RetainHeight = max(0, height-settings.RetainBlocks+1)
+	}
+	// A node that is still busy with earlier snapshots goes without this one.
+	if settings.SnapshotInterval > 0 && height%settings.SnapshotInterval == 0 && len(c.r.frozen) == 0 {
+		state, err := c.r.store.Freeze()
+		c.must(err)
+		c.r.frozen <- state
+	}
+	return res, nil
+}
+
+func (c connection) ApplySnapshotChunk(ctx context.Context, req *types.RequestApplySnapshotChunk) (*types.ResponseApplySnapshotChunk, error) {
+	res, err := c.Client.ApplySnapshotChunk(ctx, req)
+	c.must(err)
+	c.must(c.r.checkHalt()) // the snapshot may be of that very height
+	return res, nil
+}

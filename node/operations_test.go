@@ -1,0 +1,218 @@
+package node
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	abcitypes "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/config"
+	"github.com/cometbft/cometbft/proto/tendermint/mempool"
+	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
+	"github.com/cometbft/cometbft/types"
+
+	"github.com/glassvault/glassvault/abci"
+	"github.com/glassvault/glassvault/app"
+	ct "github.com/glassvault/glassvault/internal/chaintest"
+	"github.com/glassvault/glassvault/internal/sgxtest"
+	"github.com/glassvault/glassvault/ledger"
+	"github.com/glassvault/glassvault/ledger/store"
+	"github.com/glassvault/glassvault/ledger/wire"
+	"github.com/glassvault/glassvault/tee"
+)
+
+// runnerOf is a node around a test chain, without CometBFT.
+func runnerOf(c *ct.Chain, logs io.Writer) *runner {
+	logger := ct.Must(newLogger(defaultConfig(""), logs, nil)).With("module", "main")
+	return &runner{settings: DefaultAppConfig(), store: c.Store, app: c.App, metrics: newLedgerMetrics(), log: logger}
+}
+
+func TestLogWithholdsClientsAndTransactions(t *testing.T) {
+	var logs bytes.Buffer
+	var failure error
+	cfg := defaultConfig("")
+	cfg.LogFormat = config.LogFormatJSON
+	logger := ct.Must(newLogger(cfg, &logs, func(err error) { failure = err })).With("module", "main")
+	logger.With("module", "rpc-server").With("remote", "192.0.2.1").Error("failed to write response", "err", errors.New("write to 192.0.2.1"))
+	logger.With("module", "mempool").Error("bad", "tx", "secret", "msg", &mempool.Txs{Txs: [][]byte{[]byte("secret")}}, "height", 7)
+	var entry map[string]any
+	if err := json.Unmarshal(logs.Bytes(), &entry); err != nil || entry["height"] != 7.0 || entry["tx"] != "withheld" || entry["msg"] != "withheld" || failure != nil {
+		t.Errorf("the log is %s, and the failure %v", &logs, failure)
+	}
+
+	cfg.LogLevel = "none"
+	ct.Must(newLogger(cfg, &logs, func(err error) { failure = err })).With("module", "consensus").Error("CONSENSUS FAILURE!!!", "err", "no space left")
+	if failure == nil || !strings.Contains(failure.Error(), "no space left") {
+		t.Errorf("a failure of consensus gave %v", failure)
+	}
+}
+
+func TestCollateralWarnsDailyFromTenDaysBefore(t *testing.T) {
+	var logs bytes.Buffer
+	var expires, warned time.Time
+	vendor := sgxtest.New()
+	r := runnerOf(ct.New(t, func(g *wire.Genesis) {
+		collateral := vendor.Collateral(sgxtest.Terms{Issued: time.Unix(g.Time, 0)})
+		expires, g.Attestation.Backend = ct.Must(collateral.Inspect(vendor.Root())).Expires, tee.SGXBackend
+		g.Attestation.Sgx = &wire.SGX{Root: vendor.Root(), Statuses: []string{"UpToDate"}, MinEvaluation: 1, Collateral: []*wire.Collateral{ledger.WriteCollateral(collateral)}}
+	}), &logs)
+	for _, step := range []struct{ hoursLeft, warnings int }{{241, 0}, {239, 1}, {238, 1}, {216, 1}, {215, 2}, {-1, 3}} {
+		ct.Want(t, "", r.checkCollateral(expires.Add(-time.Duration(step.hoursLeft)*time.Hour), &warned))
+		if got := strings.Count(logs.String(), "SGX collateral runs out"); got != step.warnings || r.metrics.collateralEnd.Load() != expires.Unix() {
+			t.Fatalf("with %d hours left, the end is %d and the log: %s", step.hoursLeft, r.metrics.collateralEnd.Load(), &logs)
+		}
+	}
+}
+
+func TestHaltEndsSigningAndHealth(t *testing.T) {
+	for name, test := range map[string]struct {
+		version uint64
+		skip    int64
+		halts   bool
+	}{"older rules": {app.Version + 1, 7, true}, "upgraded": {app.Version, 0, false}, "called off": {app.Version + 1, 6, false}} {
+		c := ct.New(t)
+		r := runnerOf(c, io.Discard)
+		r.skipHalts = []int64{test.skip}
+		signer := haltingSigner{types.NewMockPV(), r}
+		ct.Want(t, "", c.Pass(&wire.Motion{Change: &wire.Motion_Halt{Halt: &wire.Halt{Height: 6, Version: test.version}}}))
+		for r.height() < 6 {
+			c.Block()
+			ct.Want(t, "", r.checkHalt())
+			next := r.height() + 1
+			for _, err := range []error{
+				signer.SignVote("chain", &cmtproto.Vote{Type: cmtproto.PrecommitType, Height: next}),
+				signer.SignProposal("chain", &cmtproto.Proposal{Height: next}), r.health(false, c.Now),
+			} {
+				if (err != nil) != (test.halts && next > 6) {
+					t.Errorf("%s: before block %d, got %v", name, next, err)
+				}
+			}
+		}
+		if got := r.metrics.haltHeight.Load(); (got == 6) != test.halts {
+			t.Errorf("%s: the halt height is %d", name, got)
+		}
+	}
+}
+
+func TestHealth(t *testing.T) {
+	c := ct.New(t)
+	r := runnerOf(c, io.Discard)
+	ct.Want(t, "", r.health(false, c.Now))
+	for cause, err := range map[string]error{"catching up": r.health(true, c.Now), "stuck": r.health(false, c.Now.Add(time.Minute))} {
+		if err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("got %v, want %s", err, cause)
+		}
+	}
+}
+
+func TestWALKeepsThePresentHeight(t *testing.T) {
+	dir := t.TempDir()
+	w := walTrimmer{head: filepath.Join(dir, "wal")}
+	for _, step := range []struct {
+		height int64
+		add    []string
+		left   int
+	}{{5, []string{"wal", "wal.000", "wal.CORRUPTED"}, 3}, {6, []string{"wal.001"}, 4}, {7, nil, 2}, {8, nil, 2}, {9, nil, 1}} {
+		for _, name := range step.add {
+			ct.Want(t, "", os.WriteFile(filepath.Join(dir, name), nil, 0o600))
+		}
+		ct.Want(t, "", w.trim(func() int64 { return step.height }))
+		if left := ct.Must(os.ReadDir(dir)); len(left) != step.left || left[0].Name() != "wal" {
+			t.Fatalf("at height %d the files are %v", step.height, left)
+		}
+	}
+}
+
+func TestRPCAllowance(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		limits := DefaultAppConfig().RPC
+		limits.RequestsPerSecond = 10
+		answer := func(size int) http.Handler {
+			return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { ct.Must(w.Write(make([]byte, size))) })
+		}
+		// served makes requests one after another, and returns how many were answered, and in what time.
+		served := func(g *gate, from string, requests, size int) (count int, _ time.Duration) {
+			start := time.Now()
+			for range requests {
+				req, res := httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(make([]byte, size))), httptest.NewRecorder()
+				req.RemoteAddr = from
+				if g.ServeHTTP(res, req); res.Code != http.StatusTooManyRequests {
+					count++
+				}
+			}
+			return count, time.Since(start).Round(10 * time.Millisecond)
+		}
+		small, large := newGate(limits, 1<<30, answer(1), answer(1)), newGate(limits, 1<<30, answer(1), answer(24*requestBytes))
+		for _, test := range []struct {
+			gate                 *gate
+			from                 string
+			requests, size, want int
+			took                 time.Duration
+		}{
+			{small, "127.0.0.1:1", 1000, 0, 1000, 0},
+			{small, "[::1]:1", 100, 0, 100, 0},
+			{small, "192.0.2.1:1", 70, 0, 70, 2 * time.Second},
+			{small, "192.0.2.2:1", 5, 24 * requestBytes, 2, 0},
+			{large, "192.0.2.3:1", 5, 0, 3, 100 * time.Millisecond},
+		} {
+			if got, took := served(test.gate, test.from, test.requests, test.size); got != test.want || took != test.took {
+				t.Errorf("%s got %d answers in %v, want %d in %v", test.from, got, took, test.want, test.took)
+			}
+		}
+	})
+}
+
+func TestRPCConnectionsOfOneAddress(t *testing.T) {
+	ok := http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})
+	g := newGate(RPCLimits{RequestsPerSecond: 1000, Connections: 2}, 1, nil, ok)
+	server := httptest.NewUnstartedServer(g)
+	server.Config.ConnState = g.track
+	server.Start()
+	defer server.Close()
+	answered := func() (net.Conn, bool) {
+		conn := ct.Must(net.Dial("tcp", server.Listener.Addr().String()))
+		t.Cleanup(func() { _ = conn.Close() })
+		_, _ = io.WriteString(conn, "GET / HTTP/1.1\r\nHost: node\r\n\r\n") // it may be closed already
+		return conn, ct.Err(conn.Read(make([]byte, 1))) == nil
+	}
+	first, one := answered()
+	_, two := answered()
+	if _, three := answered(); !one || !two || three {
+		t.Fatalf("three connections were answered so: %v, %v, %v", one, two, three)
+	}
+	ct.Want(t, "", first.Close())
+	for start, again := time.Now(), false; !again; time.Sleep(10 * time.Millisecond) {
+		if _, again = answered(); time.Since(start) > time.Minute {
+			t.Fatal("a closed connection still counts")
+		}
+	}
+}
+
+func TestLedgerFailureEndsTheNode(t *testing.T) {
+	c, failed := ct.New(t), make(chan error)
+	r := runnerOf(c, io.Discard)
+	r.cfg, r.fail = defaultConfig("home"), func(err error) {
+		failed <- err
+		runtime.Goexit() // in place of waiting for the process to end
+	}
+	broken := ct.Must(store.Open(t.TempDir(), store.Options{}))
+	r.app = abci.New(c.Network, broken)
+	conn := ct.Must(r.NewABCIClient())
+	ct.Must(conn.FinalizeBlock(t.Context(), &abcitypes.RequestFinalizeBlock{Height: 1, Time: c.Now}))
+	ct.Want(t, "", broken.Close())
+	go func() { failed <- ct.Err(conn.Commit(t.Context(), nil)) }()
+	if err := <-failed; err == nil || !strings.Contains(err.Error(), diskAdvice) {
+		t.Fatalf("a commit that could not be written gave %v", err)
+	}
+}

@@ -1,0 +1,111 @@
+package node
+
+// CometBFT's RPC, on a listener that tells strangers from trusted addresses.
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	stdlog "log"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/cometbft/cometbft/rpc/core"
+	coretypes "github.com/cometbft/cometbft/rpc/core/types"
+	rpcserver "github.com/cometbft/cometbft/rpc/jsonrpc/server"
+	rpctypes "github.com/cometbft/cometbft/rpc/jsonrpc/types"
+	"github.com/rs/cors"
+
+	"github.com/glassvault/glassvault/ledger"
+)
+
+const (
+	rpcHeaderTimeout = 5 * time.Second
+	rpcTimeout       = 30 * time.Second
+	rpcMaxHeader     = 64 << 10
+)
+
+// serveRPC listens as config.toml says, until its result is called.
+func (r *runner) serveRPC(env *core.Environment) (closeAll func(), err error) {
+	cfg, routes := r.cfg.RPC, env.GetRoutes()
+	routes["health"] = rpcserver.NewRPCFunc(func(*rpctypes.Context) (*coretypes.ResultHealth, error) {
+		return new(coretypes.ResultHealth), r.health(env.ConsensusReactor.WaitSync(), time.Now())
+	}, "")
+	public := core.RoutesMap{}
+	for _, name := range r.settings.RPC.PublicRoutes {
+		// A websocket would escape the limits once it is open.
+		if public[name] = routes[name]; public[name] == nil || strings.Contains(name, "subscribe") {
+			return nil, ledger.BadInput.Errorf("%s: rpc.public_routes has %.60q, which is no route, or one for trusted addresses only", appConfigPath(r.cfg.RootDir), name)
+		}
+	}
+	if cfg.Unsafe {
+		env.AddUnsafeRoutes(routes)
+	}
+	// A stranger's batch would be many calls for the price of one.
+	gate := newGate(r.settings.RPC, cfg.MaxBodyBytes, r.rpcHandler(env, routes, cfg.MaxRequestBatchSize), r.rpcHandler(env, public, 1))
+	server := &http.Server{
+		Handler: gate, ConnState: gate.track, MaxHeaderBytes: min(cfg.MaxHeaderBytes, rpcMaxHeader),
+		ReadHeaderTimeout: rpcHeaderTimeout, ReadTimeout: rpcTimeout, WriteTimeout: max(rpcTimeout, cfg.TimeoutBroadcastTxCommit+time.Second),
+		ErrorLog: stdlog.New(io.Discard, "", 0), // each line names a client
+	}
+	if cfg.IsCorsEnabled() {
+		server.Handler = cors.New(cors.Options{AllowedOrigins: cfg.CORSAllowedOrigins, AllowedMethods: cfg.CORSAllowedMethods, AllowedHeaders: cfg.CORSAllowedHeaders}).Handler(gate)
+	}
+	var secure *tls.Config
+	if cfg.TLSCertFile != "" || cfg.TLSKeyFile != "" { // half of a pair must not mean plain HTTP
+		pair, err := tls.LoadX509KeyPair(cfg.CertFile(), cfg.KeyFile())
+		if err != nil {
+			return nil, ledger.BadInput.Errorf("rpc.tls_cert_file and rpc.tls_key_file: %v", err)
+		}
+		secure = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
+	}
+	// Every request is safe to repeat, so none is worth waiting for.
+	closeAll = func() { _ = server.Close() }
+	for _, address := range strings.FieldsFunc(cfg.ListenAddress, func(c rune) bool { return c == ',' || c == ' ' }) {
+		var l net.Listener
+		if l, err = rpcserver.Listen(address, cfg.MaxOpenConnections); err != nil {
+			closeAll()
+			return nil, err
+		}
+		if secure != nil {
+			l = tls.NewListener(l, secure)
+		}
+		go func() {
+			if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+				r.fail(fmt.Errorf("the RPC listener on %s has failed: %w", address, err))
+			}
+		}()
+	}
+	return closeAll, nil
+}
+
+func (r *runner) rpcHandler(env *core.Environment, routes core.RoutesMap, batch int) http.Handler {
+	mux, logger := http.NewServeMux(), r.log.With("module", "rpc-server")
+	rpcserver.RegisterRPCFuncs(mux, routes, logger)
+	if routes["subscribe"] != nil {
+		sockets := rpcserver.NewWebsocketManager(routes,
+			rpcserver.ReadLimit(r.cfg.RPC.MaxBodyBytes), rpcserver.WriteChanCapacity(r.cfg.RPC.WebSocketWriteBufferSize),
+			rpcserver.OnDisconnect(func(client string) { _ = env.EventBus.UnsubscribeAll(context.Background(), client) })) // it may have had none
+		sockets.SetLogger(logger)
+		mux.HandleFunc("/websocket", sockets.WebsocketHandler)
+	}
+	return rpcserver.PreChecksHandler(rpcserver.RecoverAndLogHandler(mux, logger), &rpcserver.Config{MaxBodyBytes: r.cfg.RPC.MaxBodyBytes, MaxRequestBatchSize: batch})
+}
+
+// health says why clients should not be sent to this node, if there is a reason.
+func (r *runner) health(catchingUp bool, now time.Time) error {
+	height, at, _ := r.store.Last()
+	switch age := now.Sub(at); {
+	case r.halted.Load() != nil:
+		return fmt.Errorf("the node has halted after block %d", height)
+	case catchingUp || at.IsZero():
+		return fmt.Errorf("the node is catching up, and is at block %d", height)
+	case age > r.settings.MaxBlockAge:
+		return fmt.Errorf("the node is stuck: its last block, %d, is %v old", height, age.Round(time.Second))
+	}
+	return nil
+}
