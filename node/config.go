@@ -223,8 +223,8 @@ compact_interval = %q
 max_block_age = %q
 
 [rpc]
-# These networks have every route, and none of the limits below. If a proxy on
-# this machine passes on other people's requests, take loopback out.
+# These networks have every route, and none of the limits below. A proxy in one
+# of them must set X-Forwarded-For, which makes its callers strangers.
 trusted = [%s]
 
 # What any other address may call, how often, and over how many connections.

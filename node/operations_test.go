@@ -146,7 +146,10 @@ func TestRPCAllowance(t *testing.T) {
 			start := time.Now()
 			for range requests {
 				req, res := httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(make([]byte, size))), httptest.NewRecorder()
-				req.RemoteAddr = from
+				address, caller, proxied := strings.Cut(from, " for ")
+				if req.RemoteAddr = address; proxied {
+					req.Header.Set("X-Forwarded-For", caller)
+				}
 				if g.ServeHTTP(res, req); res.Code != http.StatusTooManyRequests {
 					count++
 				}
@@ -164,6 +167,9 @@ func TestRPCAllowance(t *testing.T) {
 			{small, "[::1]:1", 100, 0, 100, 0},
 			{small, "192.0.2.1:1", 70, 0, 70, 2 * time.Second},
 			{small, "192.0.2.2:1", 5, 24 * requestBytes, 2, 0},
+			{small, "192.0.2.2:1 for 192.0.2.9", 1, 24 * requestBytes, 0, 0},
+			{small, "127.0.0.1:1 for 127.0.0.1, 192.0.2.2", 1, 24 * requestBytes, 0, 0},
+			{small, "127.0.0.1:1 for 192.0.2.4", 5, 24 * requestBytes, 2, 0},
 			{large, "192.0.2.3:1", 5, 0, 3, 100 * time.Millisecond},
 		} {
 			if got, took := served(test.gate, test.from, test.requests, test.size); got != test.want || took != test.took {

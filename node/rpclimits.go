@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -78,11 +79,19 @@ func (g *gate) track(conn net.Conn, state http.ConnState) {
 }
 
 func (g *gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if g.trusts(r.RemoteAddr) {
-		g.trusted.ServeHTTP(w, r)
-		return
+	remote := r.RemoteAddr
+	if g.trusts(remote) {
+		// A proxy's callers must not inherit its trust. Only the last address is its own word.
+		forwarded := strings.Join(r.Header.Values("X-Forwarded-For"), ",")
+		if forwarded == "" {
+			g.trusted.ServeHTTP(w, r)
+			return
+		}
+		if ip, err := netip.ParseAddr(strings.TrimSpace(forwarded[strings.LastIndex(forwarded, ",")+1:])); err == nil {
+			remote = netip.AddrPortFrom(ip, 0).String()
+		}
 	}
-	allowance, size := g.allowances.of(sourceOf(r.RemoteAddr)), r.ContentLength
+	allowance, size := g.allowances.of(sourceOf(remote)), r.ContentLength
 	if size < 0 || size > g.maxBody {
 		size = g.maxBody
 	}
