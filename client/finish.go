@@ -79,20 +79,19 @@ func (a *Analyst) resume(ctx context.Context, view *ledger.View, id ledger.ID) (
 	return a.reopen(ctx, view, id, stored)
 }
 
-// closeStraggler closes a run that opened after resume had looked, because an
+// resumeAgain deals with a run that opened after resume had looked, because an
 // interrupted command left its transaction with a node. Call it after an act: no
 // such transaction can land once its sequence number is used.
-func (a *Analyst) closeStraggler(ctx context.Context, id ledger.ID) error {
+func (a *Analyst) resumeAgain(ctx context.Context, id ledger.ID) (*Result, error) {
 	view, err := a.client.View(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var study wire.Study
 	if _, err := view.Get(ledger.StudyKey(id), &study); err != nil {
-		return err
+		return nil, err
 	}
-	_, err = a.resume(ctx, view, ledger.IDOf(study.LastRun))
-	return err
+	return a.resume(ctx, view, ledger.IDOf(study.LastRun))
 }
 
 func (a *Analyst) abandonTx(run ledger.ID) []byte {

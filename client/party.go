@@ -44,8 +44,8 @@ func (p *party) do(ctx context.Context, work func(*ledger.View) error) error {
 		return err
 	}
 	defer unlock()
-	path, seen := filepath.Join(p.home, "seen.json"), seenJSON{}
-	if _, err := readJSON(path, &seen); err != nil {
+	seen, err := p.readSeen()
+	if err != nil {
 		return err
 	}
 	p.client.remember(seen)
@@ -53,9 +53,21 @@ func (p *party) do(ctx context.Context, work func(*ledger.View) error) error {
 	if err != nil {
 		return err
 	}
-	err = work(view)
-	if now := p.client.remember(seenJSON{}); now.Height > seen.Height {
-		err = errors.Join(err, files.Write(path, files.JSON(now), files.Private))
+	return errors.Join(work(view), p.keepSeen())
+}
+
+func (p *party) seenFile() string { return filepath.Join(p.home, "seen.json") }
+
+func (p *party) readSeen() (seen seenJSON, err error) {
+	_, err = readJSON(p.seenFile(), &seen)
+	return seen, err
+}
+
+// keepSeen writes down what the client has seen. The caller holds the home's lock.
+func (p *party) keepSeen() error {
+	seen, err := p.readSeen()
+	if now := p.client.remember(seenJSON{}); err == nil && now.Height > seen.Height {
+		return files.Write(p.seenFile(), files.JSON(now), files.Private)
 	}
 	return err
 }
@@ -96,8 +108,13 @@ func (p *party) act(ctx context.Context, view *ledger.View, act *wire.Act, body 
 			account, err = p.account(v)
 			return account.Sequence >= act.Sequence, err
 		})
-		if err != nil || ledger.IDOf(account.LastAct) == ledger.ActID(signed) {
-			return view, err
+		if err != nil {
+			return nil, err
+		}
+		if ledger.IDOf(account.LastAct) == ledger.ActID(signed) {
+			// At once, or after a kill the next command could take a state without this act.
+			_ = p.keepSeen() // do tries again, and reports a failure
+			return view, nil
 		}
 	}
 	return nil, ledger.BadSequence.Errorf("something else keeps signing with this key; stop it and try again")

@@ -112,6 +112,9 @@ func (r *runner) run(ctx context.Context) (_ *Result, err error) {
 		return nil, err
 	}
 	defer r.decryptor.close()
+	if result, err := r.resumeAgain(ctx, r.study.ID); result != nil || err != nil {
+		return result, err
+	}
 	if r.evaluator, err = r.host(ctx, r.launch, tee.Evaluator, &pb.Start{Function: r.study.terms.Function, Module: r.module}); err != nil {
 		return nil, err
 	}
@@ -137,9 +140,6 @@ func (r *runner) run(ctx context.Context) (_ *Result, err error) {
 // open returns a state in which a run with the decryptor's nonce is open.
 func (r *runner) open(ctx context.Context) (ledger.ID, *ledger.View, error) {
 	r.client.report("Opening the run", 0, 0)
-	if err := r.closeStraggler(ctx, r.study.ID); err != nil {
-		return ledger.ID{}, nil, err
-	}
 	nonce, err := r.decryptor.challenge(ctx)
 	if err != nil {
 		return ledger.ID{}, nil, err
