@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -19,7 +20,7 @@ import (
 	ct "github.com/glassvault/glassvault/internal/chaintest"
 )
 
-var soakFor = flag.Duration("soak", 0, "run TestSoak for at least this long")
+var soakFor = flag.Duration("soak", 0, "how long TestSoak strikes validators")
 
 // storm strikes four validators. Each fault ends with all of them back and everyone served.
 type storm struct {
@@ -139,7 +140,8 @@ func TestValidatorsAreKilledAndPaused(t *testing.T) {
 	s.settle()
 }
 
-// TestSoak kills the analyst at every step of a run while the validators' faults go on.
+// TestSoak kills the analyst at every step of a run. The validators' faults go on
+// for the given time, and any steps that are left then have only the load.
 func TestSoak(t *testing.T) {
 	if *soakFor == 0 {
 		t.Skip("give -soak a duration")
@@ -150,40 +152,33 @@ func TestSoak(t *testing.T) {
 	all := everyCrash()
 	dice(1).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 
-	var crashed int
+	var crashed atomic.Int64
 	done := make(chan struct{})
 	t.Cleanup(func() { <-done })
+	stormy := func() bool { return time.Since(start) < *soakFor && !t.Failed() }
 	go func() {
 		defer close(done)
-		for ; (crashed < len(all) || time.Since(start) < *soakFor) && !t.Failed(); crashed++ {
-			crashes.try(all[crashed%len(all)])
+		for i := 0; stormy() || i < len(all) && !t.Failed(); i++ {
+			crashes.try(all[i%len(all)])
+			crashed.Add(1)
 		}
 	}()
-	var kills, blackouts, pauses int
-	for over := false; !over; {
-		select {
-		case <-done:
-			over = true
-		default:
-			for _, fault := range s.random.Perm(3) {
-				switch fault {
-				case 0:
-					s.killOne()
-					kills += 3
-				case 1:
-					s.killAll()
-					blackouts++
-				case 2:
-					s.pauseTwo()
-					pauses++
-				}
+	faults := []func(){s.killOne, s.killAll, s.pauseTwo}
+	struck := make([]int, len(faults))
+	for stormy() {
+		for _, i := range s.random.Perm(len(faults)) {
+			if stormy() {
+				faults[i]()
+				struck[i]++
 			}
 		}
 	}
+	amid := crashed.Load()
+	<-done
 	acknowledged := s.load.finish()
 	s.settle()
-	t.Logf("seed %d, %s: %d kills of one validator, %d of all, %d pauses of two, %d kills of the analyst at %d points; %d acts acknowledged",
-		*faultSeed, time.Since(start).Round(time.Second), kills, blackouts, pauses, crashed, len(all), acknowledged)
+	t.Logf("seed %d, %s: %d kills of one validator, %d of all, %d pauses of two; %d kills of the analyst at %d points, %d of them amid those; %d acts acknowledged",
+		*faultSeed, time.Since(start).Round(time.Second), 3*struck[0], struck[1], struck[2], crashed.Load(), len(all), amid, acknowledged)
 }
 
 // secondAnalyst admits one, and returns the same network with that analyst's home.

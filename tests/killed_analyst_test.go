@@ -55,6 +55,8 @@ type crashes struct {
 	*network
 	homes []string
 	tried int
+	// proposed is a height from before the latest study's consents.
+	proposed int64
 }
 
 func (n *network) newCrashes() *crashes { return &crashes{network: n, homes: n.people(3)} }
@@ -140,6 +142,10 @@ func (c *crashes) newStudy() (id ledger.ID) {
 		study, err := c.analyst(nil).Propose(ctx, heatmapProposal(fmt.Sprint(t.Name(), c.tried)))
 		if err == nil {
 			id = study.ID
+			var view *ledger.View
+			if view, err = c.client.View(ctx); err == nil {
+				c.proposed = view.Height
+			}
 		}
 		return err
 	}))
@@ -299,12 +305,18 @@ func TestAnalystIsKilled(t *testing.T) {
 		{"key-manager provision", "first"}, {"tx register_enclave", "late"}, {"tx open_run", "first"}, {"tx open_run", "late"},
 		{"decryptor commit", "first"}, {"tx commit_run", "never"}, {"tx commit_run", "first"}, {"decryptor release", "first"},
 	}
-	if *soakFor > 0 {
-		points = everyCrash()
-	}
 	c := n.newCrashes()
 	for _, p := range points {
 		c.try(p)
+	}
+
+	// A node that is behind knows of no run, and must not hide the stored one.
+	study, _ := c.kill(crashPoint{"tx commit_run", "never"})
+	opened := ct.Must(ct.Must(n.client.Read(t.Context())).Runs(client.Page{})).Items
+	behind := proxy(t, n.file.Nodes[0], swapping(`"method":"commit","params":{}`, fmt.Sprintf(`"method":"commit","params":{"height":"%d"}`, c.proposed+1)))
+	analyst := ct.Must(n.clientOf(behind, n.file.Nodes[0]).Analyst(n.analystHome(), client.Spawn(executable)))
+	if result, err := analyst.Run(t.Context(), study, client.RunOptions{}); err != nil || result.Run != opened[len(opened)-1].ID {
+		t.Errorf("beside a node that is behind, the run gave %+v, %v", result, err)
 	}
 	n.settle()
 }
