@@ -44,8 +44,8 @@ type daemon struct {
 func newDaemon(t *testing.T, address string, args ...string) *daemon {
 	d := &daemon{t: t, args: args, address: address, log: filepath.Join(t.TempDir(), "log")}
 	t.Cleanup(func() {
-		if d.kill(); t.Failed() {
-			said := d.said()
+		d.kill()
+		if said := d.said(); t.Failed() && said != "" {
 			t.Logf("%v ended with:\n%s", d.args, said[max(0, len(said)-2000):])
 		}
 	})
@@ -62,7 +62,8 @@ func (d *daemon) start() {
 	cmd, ended := exec.Command(d.args[0], d.args[1:]...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr, cmd.Env = log, log, append(os.Environ(), d.env...)
 	// A test that times out runs no cleanup, and a paused process hears no other signal.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	// In the test's own group, it would be resumed if the shell that started the test ended.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
 	ct.Want(d.t, "", cmd.Start())
 	ct.Want(d.t, "", log.Close())
 	d.cmd, d.ended = cmd, ended

@@ -16,6 +16,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -55,8 +56,8 @@ type crashes struct {
 	*network
 	homes []string
 	tried int
-	// proposed is a height from before the latest study's consents.
-	proposed int64
+	// unopened is a height from just before the latest run was opened.
+	unopened atomic.Int64
 }
 
 func (n *network) newCrashes() *crashes { return &crashes{network: n, homes: n.people(3)} }
@@ -142,10 +143,6 @@ func (c *crashes) newStudy() (id ledger.ID) {
 		study, err := c.analyst(nil).Propose(ctx, heatmapProposal(fmt.Sprint(t.Name(), c.tried)))
 		if err == nil {
 			id = study.ID
-			var view *ledger.View
-			if view, err = c.client.View(ctx); err == nil {
-				c.proposed = view.Height
-			}
 		}
 		return err
 	}))
@@ -201,6 +198,11 @@ func (c *crashes) kill(p crashPoint) (study ledger.ID, held []byte) {
 		reached, killed := make(chan []byte, 1), make(chan struct{})
 		var once sync.Once
 		analyst := c.gated(study, func(step string, tx []byte, pass func()) {
+			if step == "decryptor challenge" {
+				if view, err := c.client.View(c.t.Context()); err == nil {
+					c.unopened.Store(view.Height)
+				}
+			}
 			if step != p.step {
 				pass()
 				return
@@ -313,7 +315,7 @@ func TestAnalystIsKilled(t *testing.T) {
 	// A node that is behind knows of no run, and must not hide the stored one.
 	study, _ := c.kill(crashPoint{"tx commit_run", "never"})
 	opened := ct.Must(ct.Must(n.client.Read(t.Context())).Runs(client.Page{})).Items
-	behind := proxy(t, n.file.Nodes[0], swapping(`"method":"commit","params":{}`, fmt.Sprintf(`"method":"commit","params":{"height":"%d"}`, c.proposed+1)))
+	behind := proxy(t, n.file.Nodes[0], swapping(`"method":"commit","params":{}`, fmt.Sprintf(`"method":"commit","params":{"height":"%d"}`, c.unopened.Load()+1)))
 	analyst := ct.Must(n.clientOf(behind, n.file.Nodes[0]).Analyst(n.analystHome(), client.Spawn(executable)))
 	if result, err := analyst.Run(t.Context(), study, client.RunOptions{}); err != nil || result.Run != opened[len(opened)-1].ID {
 		t.Errorf("beside a node that is behind, the run gave %+v, %v", result, err)
