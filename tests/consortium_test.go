@@ -108,14 +108,16 @@ func (d *daemon) kill() {
 // pause returns once every thread has stopped.
 func (d *daemon) pause() {
 	ct.Want(d.t, "", d.cmd.Process.Signal(syscall.SIGSTOP))
-	eventually(d.t, d.address+" has paused", func() bool {
-		for _, path := range ct.Must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", d.cmd.Process.Pid))) {
-			if status, err := os.ReadFile(path); err == nil && !strings.Contains(string(status), "State:\tT") {
-				return false
-			}
+	eventually(d.t, d.address+" has paused", d.paused)
+}
+
+func (d *daemon) paused() bool {
+	for _, path := range ct.Must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", d.cmd.Process.Pid))) {
+		if status, err := os.ReadFile(path); err == nil && !strings.Contains(string(status), "State:\tT") {
+			return false
 		}
-		return true
-	})
+	}
+	return true
 }
 
 func (d *daemon) resume() { ct.Want(d.t, "", d.cmd.Process.Signal(syscall.SIGCONT)) }

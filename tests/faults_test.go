@@ -116,7 +116,7 @@ func (s *storm) pauseTwo() {
 	before := max(s.height(nodes[2]), s.height(nodes[3]))
 	select {
 	case <-ran:
-		t.Fatalf("the run ended without a quorum: %v", err)
+		t.Fatalf("the run ended without a quorum: %v (still paused: %v, %v)", err, nodes[0].paused(), nodes[1].paused())
 	case <-time.After(3 * time.Second):
 	}
 	if after := max(s.height(nodes[2]), s.height(nodes[3])); before == 0 || after > before+2 {

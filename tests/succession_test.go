@@ -5,45 +5,20 @@ package tests
 // A complete change of validators.
 
 import (
-	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"testing"
 
-	"github.com/cometbft/cometbft/p2p"
-	"github.com/cometbft/cometbft/privval"
-
 	"github.com/glassvault/glassvault/client"
-	"github.com/glassvault/glassvault/genesis"
 	ct "github.com/glassvault/glassvault/internal/chaintest"
-	"github.com/glassvault/glassvault/ledger"
 )
 
-// newMember lays out the home of a node that follows the first, and returns its card's path.
+// newMember makes the home of a node that follows the others, and returns its card's path.
 func (c *consortium) newMember() string {
-	t, home, founder := c.t, c.memberHome(len(c.nodes)), c.memberHome(0)
-	ct.Must(client.Init(home, client.MemberRole, c.file))
-	for _, dir := range []string{"config", "data"} {
-		ct.Want(t, "", os.Mkdir(filepath.Join(home, dir), 0o700))
-	}
-	rpc := c.spareAddress()
-	settings := string(ct.Must(os.ReadFile(filepath.Join(founder, "config", "config.toml"))))
-	settings = strings.NewReplacer(
-		strings.TrimPrefix(c.nodes[0].address, "http://"), rpc,
-		regexp.MustCompile(`.*@`).ReplaceAllString(c.file.Peers[0], ""), c.spareAddress(),
-		`persistent_peers = ""`, `persistent_peers = "`+c.file.Peers[0]+`"`,
-	).Replace(settings)
-	ct.Want(t, "", os.WriteFile(filepath.Join(home, "config", "config.toml"), []byte(settings), 0o600))
-	ct.Want(t, "", os.Link(filepath.Join(founder, "config", "genesis.json"), filepath.Join(home, "config", "genesis.json")))
-	ct.Must(p2p.LoadOrGenNodeKey(filepath.Join(home, "config", "node_key.json")))
-	key := privval.LoadOrGenFilePV(filepath.Join(home, "config", "priv_validator_key.json"), filepath.Join(home, "data", "priv_validator_state.json"))
-
-	card, path := &genesis.Card{Role: "member", Name: "Successor"}, filepath.Join(home, "card.json")
-	card.Sign(ct.Must(client.Signer(home, client.MemberRole)), new(ledger.NewSigner(ledger.IDOf(key.Key.PrivKey.Bytes()[:32]))))
-	ct.Want(t, "", card.Write(path))
-	c.enrol("http://" + rpc)
-	return path
+	home, rpc := c.memberHome(len(c.nodes)), "http://"+c.spareAddress()
+	command(c.t, "", "node", "init", "--home", home, "--name", "Successor", "--peer", c.spareAddress(), "--rpc", rpc, "--archive")
+	command(c.t, "", "node", "join", "--home", home, "--network", client.NetworkFile(c.analystHome()))
+	c.enrol(rpc)
+	return filepath.Join(home, "card.json")
 }
 
 func TestEveryFoundingValidatorIsReplaced(t *testing.T) {
