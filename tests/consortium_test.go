@@ -31,6 +31,10 @@ var faultSeed = flag.Uint64("seed", 1, "chooses the fault tests' acts and faults
 
 func dice(stream int) *rand.Rand { return rand.New(rand.NewPCG(*faultSeed, uint64(stream))) }
 
+// SIGKILL also ends a paused process. A group of its own keeps it paused when the
+// shell that started the tests ends.
+func init() { tiedToTests = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true} }
+
 // daemon is a command that can be started again after it is killed.
 type daemon struct {
 	t         *testing.T
@@ -61,9 +65,7 @@ func (d *daemon) start() {
 	log := ct.Must(os.OpenFile(d.log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600))
 	cmd, ended := exec.Command(d.args[0], d.args[1:]...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr, cmd.Env = log, log, append(os.Environ(), d.env...)
-	// A test that times out runs no cleanup, and a paused process hears no other signal.
-	// In the test's own group, it would be resumed if the shell that started the test ended.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
+	cmd.SysProcAttr = tiedToTests
 	ct.Want(d.t, "", cmd.Start())
 	ct.Want(d.t, "", log.Close())
 	d.cmd, d.ended = cmd, ended

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -31,6 +32,10 @@ func TestMain(m *testing.M) {
 	})
 }
 
+// tiedToTests ends a process with the test binary, on systems that can. A test
+// that times out runs no cleanup.
+var tiedToTests *syscall.SysProcAttr
+
 // server is a command that runs until it is interrupted.
 type server struct {
 	cmd    *exec.Cmd
@@ -42,7 +47,7 @@ type server struct {
 // serve starts the binary, and waits for its line that starts with "ready".
 func serve(dir string, args ...string) (*server, error) {
 	s := &server{cmd: exec.Command(executable, args...)}
-	s.cmd.Dir, s.cmd.Stderr = dir, &s.stderr
+	s.cmd.Dir, s.cmd.Stderr, s.cmd.SysProcAttr = dir, &s.stderr, tiedToTests
 	stdout := ct.Must(s.cmd.StdoutPipe())
 	if err := s.cmd.Start(); err != nil {
 		return nil, err
