@@ -97,8 +97,12 @@ func TestDevnetResumesAndLeavesNothingBehind(t *testing.T) {
 		_ = n.stop() // collects it, however it ended
 		n.awaitEnd(children)
 		n.start()
-		if after := ct.Must(n.client.View(t.Context())); !bytes.Equal(after.Hash, before.Hash) || after.Height <= before.Height {
-			t.Fatalf("after %s: hash %x at height %d; before: %x at %d", name, after.Hash, after.Height, before.Hash, before.Height)
+		// The key manager registers at each start, so the state moves on. The chain must
+		// still hold the one from before.
+		next := before.Height + 1
+		header := ct.Must(ct.Must(rpchttp.New(n.file.Nodes[0], "/websocket")).Commit(t.Context(), &next))
+		if after := ct.Must(n.client.View(t.Context())); !bytes.Equal(header.AppHash, before.Hash) || after.Height <= before.Height {
+			t.Fatalf("after %s the chain is at height %d, and has hash %x at %d, where it had %x", name, after.Height, header.AppHash, before.Height, before.Hash)
 		}
 	}
 
@@ -108,6 +112,7 @@ func TestDevnetResumesAndLeavesNothingBehind(t *testing.T) {
 	}
 	n.people(1, study)
 	n.run(study, 4)
+	n.settle()
 }
 
 func TestAnalystRunLeavesNoProcess(t *testing.T) {
