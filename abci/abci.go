@@ -35,6 +35,7 @@ type App struct {
 	store   *store.Store
 	read    *lru.Cache[[32]byte, *ledger.Tx]
 	staged  time.Time
+	tried   *trial // the last proposal that held
 
 	mu      sync.Mutex
 	mempool *app.Block // the last block's state with the waiting transactions applied
@@ -91,53 +92,43 @@ func refusal(err error) (number uint32, codespace, log string) {
 // PrepareProposal proposes the waiting transactions that still hold.
 func (a *App) PrepareProposal(_ context.Context, req *types.RequestPrepareProposal) (*types.ResponsePrepareProposal, error) {
 	block := app.Begin(a.network, a.store, req.Height, req.Time)
-	res, room := new(types.ResponsePrepareProposal), req.MaxTxBytes
+	t, room := &trial{height: req.Height, time: req.Time, block: block}, req.MaxTxBytes
+	limit := block.MaxTxs() // as it stands before any motion in the block
 	for _, raw := range req.Txs {
 		size := cmttypes.ComputeProtoSizeForTxs([]cmttypes.Tx{raw})
-		if size > room || len(res.Txs) == block.MaxTxs() {
+		if size > room || len(t.txs) == limit {
 			break
 		}
-		if _, err := a.apply(block, raw); err == nil {
-			res.Txs, room = append(res.Txs, raw), room-size
+		if event, err := a.apply(block, raw); err == nil {
+			t.txs, t.results, room = append(t.txs, raw), append(t.results, result(event, nil)), room-size
 		}
 	}
-	return res, block.Err()
+	a.tried = t
+	return &types.ResponsePrepareProposal{Txs: t.txs}, block.Err()
 }
 
 // ProcessProposal votes against a block with any transaction that does not
 // hold. There are no fees, so nothing else would keep junk off the chain.
 func (a *App) ProcessProposal(_ context.Context, req *types.RequestProcessProposal) (*types.ResponseProcessProposal, error) {
-	block := app.Begin(a.network, a.store, req.Height, req.Time)
-	valid := len(req.Txs) <= block.MaxTxs()
-	for i := 0; valid && i < len(req.Txs); i++ {
-		_, err := a.apply(block, req.Txs[i])
-		valid = err == nil
+	t := a.carryOut(req.Height, req.Time, req.Txs, true)
+	if len(t.results) < len(req.Txs) {
+		return &types.ResponseProcessProposal{Status: types.ResponseProcessProposal_REJECT}, t.block.Err()
 	}
-	if !valid {
-		return &types.ResponseProcessProposal{Status: types.ResponseProcessProposal_REJECT}, block.Err()
-	}
-	return &types.ResponseProcessProposal{Status: types.ResponseProcessProposal_ACCEPT}, block.Err()
+	a.tried = t
+	return &types.ResponseProcessProposal{Status: types.ResponseProcessProposal_ACCEPT}, t.block.Err()
 }
 
-// FinalizeBlock carries out a decided block. It checks every transaction again,
-// since a node that catches up never sees the proposal.
+// FinalizeBlock carries out a decided block. A node that catches up never sees
+// the proposal, and checks every transaction here.
 func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) (*types.ResponseFinalizeBlock, error) {
-	block := app.Begin(a.network, a.store, req.Height, req.Time)
-	res := new(types.ResponseFinalizeBlock)
-	for _, raw := range req.Txs {
-		result := new(types.ExecTxResult)
-		if event, err := a.apply(block, raw); err != nil {
-			result.Code, result.Codespace, result.Log = refusal(err)
-		} else {
-			result.Events = []types.Event{{Type: event.Type, Attributes: []types.EventAttribute{{Key: "id", Value: event.Subject.String()}}}}
-		}
-		res.TxResults = append(res.TxResults, result)
-		a.read.Remove(sha256.Sum256(raw))
-	}
-	res.ValidatorUpdates = validatorUpdates(block.Members())
+	t := a.carryOut(req.Height, req.Time, req.Txs, false)
+	block, res := t.block, &types.ResponseFinalizeBlock{TxResults: t.results, ValidatorUpdates: validatorUpdates(t.block.Members())}
 	changes, err := block.Changes()
 	if err != nil {
 		return nil, err
+	}
+	for _, raw := range req.Txs {
+		a.read.Remove(sha256.Sum256(raw))
 	}
 	a.staged = req.Time
 	res.AppHash, err = a.store.Stage(changes)
@@ -148,6 +139,6 @@ func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) 
 func (a *App) Commit(context.Context, *types.RequestCommit) (*types.ResponseCommit, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.mempool = nil
+	a.mempool, a.tried = nil, nil
 	return new(types.ResponseCommit), a.store.Commit(a.staged)
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/proto/tendermint/crypto"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
@@ -87,19 +88,20 @@ func (a *App) queryBodies(data []byte) ([]byte, error) {
 
 // page gathers blobs until it has count of them, is full, or meets a gap.
 func (a *App) page(count uint64, key func(i uint64) []byte) ([]byte, error) {
-	var page wire.Page
-	for i, size := uint64(0), 0; i < min(count, ledger.MaxPageItems) && size < ledger.PageBytes; i++ {
-		item, err := a.store.Blob(key(i))
-		if err != nil {
-			return nil, err
+	var page []byte
+	size := 0
+	err := a.store.Blobs(min(count, ledger.MaxPageItems), key, func(item []byte) bool {
+		if page == nil {
+			page = make([]byte, 0, min(int(min(count, ledger.MaxPageItems))*(len(item)*3/2+4), ledger.PageBytes*9/8))
 		}
-		if item == nil {
-			break
-		}
-		page.Items, size = append(page.Items, item), size+len(item)
+		page, size = protowire.AppendBytes(append(page, ledger.PageItemTag), item), size+len(item)
+		return size < ledger.PageBytes
+	})
+	if err == nil && page == nil {
+		err = ledger.NotFound.Errorf("this node does not hold the first item asked for")
 	}
-	if len(page.Items) == 0 {
-		return nil, ledger.NotFound.Errorf("this node does not hold the first item asked for")
+	if err != nil {
+		return nil, err
 	}
-	return ledger.Encode(&page), nil
+	return page, nil
 }

@@ -80,8 +80,8 @@ func (c *Client) newForecast(study *Study, board *log) forecast {
 	return forecast{replay, newStudyLog(study.ID), board}
 }
 
-// at takes in what the logs have gained, and returns the cohort at the given time.
-func (f forecast) at(now int64) (*ledger.Cohort, error) {
+// cohortAt takes in what the logs have gained, and returns the cohort at the given time.
+func (f forecast) cohortAt(now int64) (*ledger.Cohort, error) {
 	logFrom, boardFrom := f.Advance(&wire.Pin{Time: now, Board: f.board.head, Log: f.studyLog.head})
 	for entries := range slices.Chunk(slices.Concat(f.studyLog.entries[logFrom:], f.board.entries[boardFrom:]), entriesAtOnce) {
 		if err := f.Add(entries...); err != nil {

@@ -13,7 +13,6 @@ import (
 	rpcclient "github.com/cometbft/cometbft/rpc/client"
 	rpchttp "github.com/cometbft/cometbft/rpc/client/http"
 	"github.com/cometbft/cometbft/types"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/glassvault/glassvault/internal/api"
 	"github.com/glassvault/glassvault/ledger"
@@ -24,8 +23,6 @@ const (
 	rpcTimeout = 10 * time.Second
 	// A full block takes 22 MiB in JSON.
 	maxAnswer = 32 << 20
-	// maxItem is above any log entry or record.
-	maxItem = ledger.MaxAct + 1<<10
 	// CometBFT lists validators 100 at a time.
 	validatorPages = 2
 )
@@ -33,6 +30,7 @@ const (
 // rpcNode speaks CometBFT's RPC to one node, and verifies nothing.
 type rpcNode struct {
 	address    string
+	http       *http.Client
 	rpc        *rpchttp.HTTP
 	validators atomic.Pointer[types.ValidatorSet] // the last set fetched
 }
@@ -41,7 +39,7 @@ func newRPCNode(address string) (*rpcNode, error) {
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 128, IdleConnTimeout: 5 * time.Second}
 	client := &http.Client{Timeout: rpcTimeout, Transport: bounded{transport}, CheckRedirect: api.NoRedirects}
 	rpc, err := rpchttp.NewWithClient(address, "/websocket", client)
-	return &rpcNode{address: address, rpc: rpc}, err
+	return &rpcNode{address: address, http: client, rpc: rpc}, err
 }
 
 // bounded stops a node from filling our memory.
@@ -141,43 +139,6 @@ func (n *rpcNode) fact(ctx context.Context, height int64, key []byte) (fact *wir
 		return nil, fmt.Errorf("no proof: %.300s", res.Response.Log)
 	}
 	return &wire.Fact{Key: key, Value: res.Response.Value, Proof: ops[0].Data}, nil
-}
-
-func (n *rpcNode) query(ctx context.Context, path string, data []byte) (value []byte, err error) {
-	defer survive(&err)
-	res, err := n.rpc.ABCIQuery(ctx, path, data)
-	if err != nil {
-		return nil, err
-	}
-	if res.Response.Code != 0 {
-		return nil, fmt.Errorf("%.300s", res.Response.Log)
-	}
-	return res.Response.Value, nil
-}
-
-// page returns the first of the wanted items.
-func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, wanted uint64) ([][]byte, error) {
-	value, err := n.query(ctx, path, ledger.Encode(query))
-	if err != nil {
-		return nil, err
-	}
-	var page wire.Page
-	if err := ledger.Decode(value, &page); err != nil || !whole(page.Items, wanted) {
-		return nil, lie{errors.New("the page is not what was asked for")}
-	}
-	return page.Items, nil
-}
-
-// whole reports whether a page is as an honest node fills it. One that drips
-// items, or inflates them, could hold up a withdrawal or exhaust our memory.
-func whole(items [][]byte, wanted uint64) bool {
-	size, count := 0, uint64(len(items))
-	for _, item := range items {
-		if size += len(item); len(item) > maxItem {
-			return false
-		}
-	}
-	return count == min(wanted, ledger.MaxPageItems) || count < wanted && size >= ledger.PageBytes
 }
 
 // broadcast returns a *ledger.Error if the node refuses the transaction.

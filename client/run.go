@@ -100,7 +100,7 @@ func (r *runner) check(ctx context.Context, id ledger.ID) error {
 	if err := r.client.sync(ctx, view, r.studyLog, r.board); err != nil {
 		return err
 	}
-	cohort, err := r.forecast.at(now)
+	cohort, err := r.cohortAt(now)
 	if err != nil {
 		return err
 	}
@@ -213,7 +213,7 @@ func (r *runner) replay(ctx context.Context, pin *wire.Pin) (*ledger.Cohort, err
 		done += len(entries)
 		r.client.report("Verifying shares and credentials", done, len(all))
 	}
-	return r.forecast.at(pin.GetTime())
+	return r.cohortAt(pin.GetTime())
 }
 
 // abort closes a run that has failed, even after an interrupt. The decryptor's

@@ -118,6 +118,6 @@ func (s *Status) addRuns(ctx context.Context, c *Client, view *ledger.View, stud
 			}
 		}
 	}
-	_, err := f.at(view.Time.Unix())
+	_, err := f.cohortAt(view.Time.Unix())
 	return err
 }

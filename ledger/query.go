@@ -18,3 +18,10 @@ const (
 	// The item that reaches PageBytes is the last.
 	PageBytes = 1 << 20
 )
+
+// BinaryAnswer is the media type in which a node may give a query's bare value,
+// in place of JSON, to a caller who accepts it.
+const BinaryAnswer = "application/vnd.glassvault.value"
+
+// PageItemTag starts each item of an encoded wire.Page.
+const PageItemTag = 1<<3 | 2

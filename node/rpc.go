@@ -93,7 +93,11 @@ func (r *runner) rpcHandler(env *core.Environment, routes core.RoutesMap, batch 
 		sockets.SetLogger(logger)
 		mux.HandleFunc("/websocket", sockets.WebsocketHandler)
 	}
-	return rpcserver.PreChecksHandler(rpcserver.RecoverAndLogHandler(mux, logger), &rpcserver.Config{MaxBodyBytes: r.cfg.RPC.MaxBodyBytes, MaxRequestBatchSize: batch})
+	handler := rpcserver.RecoverAndLogHandler(mux, logger)
+	if routes["abci_query"] != nil {
+		handler = binaryPages(r.app, handler)
+	}
+	return rpcserver.PreChecksHandler(handler, &rpcserver.Config{MaxBodyBytes: r.cfg.RPC.MaxBodyBytes, MaxRequestBatchSize: batch})
 }
 
 // health says why clients should not be sent to this node, if there is a reason.

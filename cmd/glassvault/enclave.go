@@ -25,6 +25,7 @@ func (c *cli) enclaveCommand() *cobra.Command {
 		if !slices.Contains(tee.Roles(), role) {
 			return ledger.BadInput.Errorf("the role %q is not one of %v", role, tee.Roles())
 		}
+		enclave.OwnProcess()
 		if stdio {
 			// An interrupt is the host's to handle: it may yet need an abort signed.
 			return enclave.Serve(struct {

@@ -51,6 +51,7 @@ func ServeSGX(ctx context.Context, args []string, out io.Writer, role tee.Role, 
 	if err != nil {
 		return err
 	}
+	enclave.OwnProcess()
 	fmt.Fprintln(out, "ready: listening on", l.Addr())
 	return Serve(ctx, l, role, platform, engine)
 }

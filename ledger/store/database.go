@@ -40,8 +40,14 @@ type database struct {
 
 func openDatabase(dir, name string) (*database, error) {
 	d := new(database)
-	// With this factor, a scrub takes each level whole, and so skips no file of the next.
-	options := &opt.Options{Filter: filter.NewBloomFilter(10), CompactionSourceLimitFactor: 1000}
+	options := &opt.Options{
+		Filter: filter.NewBloomFilter(10),
+		// With this factor, a scrub takes each level whole, and so skips no file of the next.
+		CompactionSourceLimitFactor: 1000,
+		// Hashes and ciphertexts do not compress, and a full block should fit in memory.
+		Compression: opt.NoCompression, WriteBuffer: 64 * opt.MiB, CompactionTableSize: 16 * opt.MiB, CompactionTotalSize: 64 * opt.MiB,
+		DisableSeeksCompaction: true,
+	}
 	var err error
 	if d.scrubber, err = NewScrubber(filepath.Join(dir, name+".db"), func() (*leveldb.DB, error) {
 		db, err := dbm.NewGoLevelDBWithOpts(name, dir, options)

@@ -3,6 +3,7 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/cosmos/iavl"
 	iavldb "github.com/cosmos/iavl/db"
+	"github.com/syndtr/goleveldb/leveldb/opt"
 
 	"github.com/glassvault/glassvault/ledger"
 	"github.com/glassvault/glassvault/ledger/wire"
@@ -137,6 +139,21 @@ func (s *Store) Scan(prefix []byte, visit func(ledger.Pair) bool) error {
 
 // Blob returns a log entry or a body, or nil.
 func (s *Store) Blob(key []byte) ([]byte, error) { return s.db.Load().Get(blobKey(key)) }
+
+// Blobs visits count blobs until one is missing or visit returns false. It is
+// quickest for keys in order. A value is good only during its visit.
+func (s *Store) Blobs(count uint64, key func(i uint64) []byte, visit func(value []byte) bool) error {
+	it := s.db.Load().level.NewIterator(nil, &opt.ReadOptions{DontFillCache: true})
+	defer it.Release()
+	for i := range count {
+		want := blobKey(key(i))
+		found := i > 0 && it.Next() && bytes.Equal(it.Key(), want) || it.Seek(want) && bytes.Equal(it.Key(), want)
+		if !found || !visit(it.Value()) {
+			break
+		}
+	}
+	return it.Error()
+}
 
 // Prove returns a key's value after the block at height, with an ICS23 proof of
 // the value or of its absence.
