@@ -150,6 +150,9 @@ func (r *runner) run(ctx context.Context) (err error) {
 	r.log.Info("The node has started", "chain", r.network.ChainID(), "height", height, "archive", r.settings.Archive, "rules", app.Version)
 	chores.Go(func() { r.keepHouse(ctx) })
 	chores.Go(func() { r.watchCollateral(ctx) })
+	if peers, ok := n.Switch().(*p2p.Switch); ok {
+		go redial(ctx, peers, r.cfg.P2P.PersistentPeers)
+	}
 
 	r.awaitEnd(ctx, n.Switch())
 	r.stop(nil)

@@ -54,7 +54,8 @@ func testPublicNodeUnderTLS(t *testing.T) {
 	validator := n.takeOver(0)
 	public.launch(public.command()...)
 	answers(rpc+"health", "", "^500 .*catching up")
-	validator.start()
+	public.until("it finds its only peer down", func(context.Context) bool { return strings.Contains(public.logs(), "Error dialing peer") })
+	validator.configure(quickBlocks).start()
 	answers(rpc+"health", "", "^200 ")
 
 	call := func(method string) string { return `{"jsonrpc":"2.0","id":1,"params":{},"method":"` + method + `"}` }
