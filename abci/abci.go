@@ -20,7 +20,15 @@ import (
 
 // readCacheSize is above the mempool's default size, so that a transaction's
 // signatures are checked once between the mempool and its block.
-const readCacheSize = 8192
+const readCacheSize = 16384
+
+// A node pauses before it commits a busy block, while its mempool is still open.
+// Near its capacity, blocks then grow, and share more of the tree's writes. Below
+// that, the pause falls within timeout_commit.
+const (
+	pausePerTx = 400 * time.Microsecond
+	maxPause   = 400 * time.Millisecond
+)
 
 // App is the ABCI application. CometBFT may call its consensus, mempool and
 // query connections at the same time, so a flood of queries cannot hold up a block.
@@ -131,7 +139,9 @@ func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) 
 		a.read.Remove(sha256.Sum256(raw))
 	}
 	a.staged = req.Time
-	res.AppHash, err = a.store.Stage(changes)
+	if res.AppHash, err = a.store.Stage(changes); t == a.tried { // and not while catching up
+		time.Sleep(min(time.Duration(len(req.Txs))*pausePerTx, maxPause))
+	}
 	return res, err
 }
 

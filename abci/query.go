@@ -16,26 +16,17 @@ const (
 	maxKey   = 256
 )
 
+var errLongQuery = ledger.TooLarge.Errorf("a query may have at most %d bytes", maxQuery)
+
 // Query answers the paths that package ledger names. Failures are result codes,
 // never errors, on which CometBFT would stop the node.
 func (a *App) Query(_ context.Context, req *types.RequestQuery) (*types.ResponseQuery, error) {
 	res := new(types.ResponseQuery)
 	var err error
-	switch {
-	case len(req.Data) > maxQuery:
-		err = ledger.TooLarge.Errorf("a query may have at most %d bytes", maxQuery)
-	case req.Path == ledger.KeyPath:
+	if req.Path == ledger.KeyPath {
 		err = a.queryKey(req, res)
-	case req.Path == ledger.LogPath:
-		res.Value, err = a.queryLog(req.Data)
-	case req.Path == ledger.BodyPath:
-		res.Value, err = a.queryBodies(req.Data)
-	case req.Path == ledger.DocumentPath:
-		if res.Value, err = a.store.Blob(ledger.DocumentBlob(ledger.IDOf(req.Data))); err == nil && res.Value == nil {
-			err = ledger.NotFound.Errorf("this node holds no such document")
-		}
-	default:
-		err = ledger.NotFound.Errorf("the paths are %s, %s, %s and %s", ledger.KeyPath, ledger.LogPath, ledger.BodyPath, ledger.DocumentPath)
+	} else {
+		res.Value, err = a.Blobs(nil, req.Path, req.Data)
 	}
 	if err != nil {
 		res.Code, res.Codespace, res.Log = refusal(err)
@@ -43,7 +34,30 @@ func (a *App) Query(_ context.Context, req *types.RequestQuery) (*types.Response
 	return res, nil
 }
 
+// Blobs answers a query for what lies beside the tree. It builds a page in room,
+// where that is large enough.
+func (a *App) Blobs(room []byte, path string, data []byte) ([]byte, error) {
+	switch {
+	case len(data) > maxQuery:
+		return nil, errLongQuery
+	case path == ledger.LogPath:
+		return a.queryLog(room, data)
+	case path == ledger.BodyPath:
+		return a.queryBodies(room, data)
+	case path == ledger.DocumentPath:
+		document, err := a.store.Blob(ledger.DocumentBlob(ledger.IDOf(data)))
+		if err == nil && document == nil {
+			err = ledger.NotFound.Errorf("this node holds no such document")
+		}
+		return document, err
+	}
+	return nil, ledger.NotFound.Errorf("the paths are %s, %s, %s and %s", ledger.KeyPath, ledger.LogPath, ledger.BodyPath, ledger.DocumentPath)
+}
+
 func checkKey(key []byte) error {
+	if len(key) > maxQuery {
+		return errLongQuery
+	}
 	if len(key) == 0 || len(key) > maxKey {
 		return ledger.Malformed.Errorf("a key has 1 to %d bytes", maxKey)
 	}
@@ -67,7 +81,7 @@ func (a *App) queryKey(req *types.RequestQuery, res *types.ResponseQuery) error 
 	return nil
 }
 
-func (a *App) queryLog(data []byte) ([]byte, error) {
+func (a *App) queryLog(room, data []byte) ([]byte, error) {
 	var q wire.LogQuery
 	if err := ledger.Decode(data, &q); err != nil {
 		return nil, err
@@ -75,29 +89,25 @@ func (a *App) queryLog(data []byte) ([]byte, error) {
 	if err := checkKey(q.Log); err != nil {
 		return nil, err
 	}
-	return a.page(q.Count, func(i uint64) []byte { return ledger.EntryBlob(q.Log, q.From+i) })
+	return a.page(room, q.Count, func(i uint64) []byte { return ledger.EntryBlob(q.Log, q.From+i) })
 }
 
-func (a *App) queryBodies(data []byte) ([]byte, error) {
+func (a *App) queryBodies(room, data []byte) ([]byte, error) {
 	var q wire.BodyQuery
 	if err := ledger.Decode(data, &q); err != nil {
 		return nil, err
 	}
-	return a.page(uint64(len(q.Indexes)), func(i uint64) []byte { return ledger.BodyBlob(q.Indexes[i]) })
+	return a.page(room, uint64(len(q.Indexes)), func(i uint64) []byte { return ledger.BodyBlob(q.Indexes[i]) })
 }
 
 // page gathers blobs until it has count of them, is full, or meets a gap.
-func (a *App) page(count uint64, key func(i uint64) []byte) ([]byte, error) {
-	var page []byte
-	size := 0
+func (a *App) page(room []byte, count uint64, key func(i uint64) []byte) ([]byte, error) {
+	page, size := room[:0], 0
 	err := a.store.Blobs(min(count, ledger.MaxPageItems), key, func(item []byte) bool {
-		if page == nil {
-			page = make([]byte, 0, min(int(min(count, ledger.MaxPageItems))*(len(item)*3/2+4), ledger.PageBytes*9/8))
-		}
 		page, size = protowire.AppendBytes(append(page, ledger.PageItemTag), item), size+len(item)
 		return size < ledger.PageBytes
 	})
-	if err == nil && page == nil {
+	if err == nil && len(page) == 0 {
 		err = ledger.NotFound.Errorf("this node does not hold the first item asked for")
 	}
 	if err != nil {

@@ -74,7 +74,9 @@ func (b *Block) grant(c *call, id ledger.ID) error {
 	}
 	c.account.Grants = append(c.account.Grants, &wire.LiveGrant{Study: id[:], Expires: study.Expires})
 	b.countGrants(id, +1)
-	b.remove(ledger.RefusalKey(c.signer, id))
+	if c.account.Withdrew {
+		b.remove(ledger.RefusalKey(c.signer, id))
+	}
 	b.appendTo(ledger.StudyLogKey(id), &wire.Entry{Signed: c.Signed})
 	return nil
 }
@@ -87,7 +89,7 @@ func (b *Block) withdraw(c *call, id ledger.ID) error {
 		return err
 	}
 	b.cancelGrants(c.account, only(id))
-	c.exempt = b.number(ledger.RefusalKey(c.signer, id)) == 0
+	c.exempt, c.account.Withdrew = b.number(ledger.RefusalKey(c.signer, id)) == 0, true
 	b.putNumber(ledger.RefusalKey(c.signer, id), 1)
 	b.appendTo(ledger.StudyLogKey(id), &wire.Entry{Signed: c.Signed})
 	return nil

@@ -1,11 +1,14 @@
 package client
 
-// The decryptor's checkpoints, which spare later runs the signatures that it has
-// verified. They are only a cache: without one, a run is slower and the same.
+// The decryptor's checkpoints and wrapped keys, which spare later runs the
+// signatures that it has verified and the keys that it has derived. They are only
+// a cache: without them, a run is slower and the same.
 
 import (
+	"encoding/binary"
 	"os"
 	"path/filepath"
+	"sort"
 
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/internal/files"
@@ -41,3 +44,33 @@ func (r *runner) saveCheckpoints(c *pb.Checkpoints) {
 		}
 	}
 }
+
+// wrappedKeys are those of a study's last cohort, in its order. Each is a row of
+// the record's board index and the decryptor's 48 bytes.
+type wrappedKeys []byte
+
+const keyRow = 8 + 48
+
+func (w wrappedKeys) with(index uint64, key []byte) wrappedKeys {
+	if len(key) != keyRow-8 {
+		return w
+	}
+	return append(binary.BigEndian.AppendUint64(w, index), key...)
+}
+
+func (w wrappedKeys) of(index uint64) []byte {
+	at := func(row int) uint64 { return binary.BigEndian.Uint64(w[row*keyRow:]) }
+	if row := sort.Search(len(w)/keyRow, func(row int) bool { return at(row) >= index }); row < len(w)/keyRow && at(row) == index {
+		return w[row*keyRow:][8:keyRow]
+	}
+	return nil
+}
+
+func (r *runner) keysFile() string { return r.checkpointFiles()[0] + ".keys" }
+
+func (r *runner) loadKeys() wrappedKeys {
+	data, _ := files.Read(r.keysFile(), int64(len(r.board.entries))*keyRow)
+	return data
+}
+
+func (r *runner) saveKeys(w wrappedKeys) { _ = files.Write(r.keysFile(), w, files.Private) }

@@ -5,6 +5,8 @@ package client
 import (
 	"context"
 	"errors"
+	"iter"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -18,18 +20,21 @@ const pagesAhead = 4
 
 // portion is some of the cohort's records, parted for the two enclaves.
 type portion struct {
-	unlock pb.Unlock
-	feed   pb.Feed
+	indexes []uint64
+	unlock  pb.Unlock
+	feed    pb.Feed
+	page    *[ledger.PageRoom]byte // holds the bytes of both
 }
+
+// pages are reused, since fresh memory costs more than filling it does.
+var pages = sync.Pool{New: func() any { return new([ledger.PageRoom]byte) }}
 
 // feed keeps nodes, decryptor and evaluator at work at the same time.
 func (r *runner) feed(ctx context.Context, cohort *ledger.Cohort) error {
 	stages, ctx := errgroup.WithContext(ctx)
 	fetched, unlocked := make(chan *portion, pagesAhead), make(chan *portion, pagesAhead)
-	pass := func(to chan<- *portion, p *portion, err error) error {
-		if err != nil {
-			return err
-		}
+	wrapped := make(wrappedKeys, 0, cohort.Len()*keyRow)
+	pass := func(to chan<- *portion, p *portion) error {
 		select {
 		case to <- p:
 			return nil
@@ -41,10 +46,11 @@ func (r *runner) feed(ctx context.Context, cohort *ledger.Cohort) error {
 		defer close(fetched)
 		for done, guess := 0, ledger.MaxPageItems; done < cohort.Len(); {
 			p, err := r.client.bodies(ctx, cohort, done, guess)
-			if err == nil {
-				done, guess = done+len(p.feed.Ciphertexts), min(2*len(p.feed.Ciphertexts), ledger.MaxPageItems)
+			if err != nil {
+				return err
 			}
-			if err := pass(fetched, p, err); err != nil {
+			done, guess = done+len(p.feed.Ciphertexts), min(2*len(p.feed.Ciphertexts), ledger.MaxPageItems)
+			if err := pass(fetched, p); err != nil {
 				return err
 			}
 		}
@@ -52,27 +58,46 @@ func (r *runner) feed(ctx context.Context, cohort *ledger.Cohort) error {
 	})
 	stages.Go(func() error {
 		defer close(unlocked)
-		for p := range fetched {
-			keys, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Unlock{Unlock: &p.unlock}})
-			p.feed.Sealed = keys.GetSealed()
-			if err := pass(unlocked, p, err); err != nil {
-				return err
+		known := r.loadKeys()
+		return callEach(ctx, r.decryptor, each(fetched), func(p *portion) *pb.Request {
+			for i, capsule := range p.unlock.Capsules {
+				capsule.WrappedKey = known.of(p.indexes[i])
 			}
-		}
-		return nil
+			return &pb.Request{Kind: &pb.Request_Unlock{Unlock: &p.unlock}}
+		}, func(p *portion, keys *pb.Response) error {
+			for i, key := range keys.WrappedKeys[:min(len(keys.WrappedKeys), len(p.indexes))] {
+				wrapped = wrapped.with(p.indexes[i], key)
+			}
+			p.feed.Sealed = keys.Sealed
+			return pass(unlocked, p)
+		})
 	})
 	stages.Go(func() error {
 		done := 0
-		for p := range unlocked {
-			if _, err := r.evaluator.call(ctx, &pb.Request{Kind: &pb.Request_Feed{Feed: &p.feed}}); err != nil {
-				return err
-			}
+		return callEach(ctx, r.evaluator, each(unlocked), func(p *portion) *pb.Request {
+			return &pb.Request{Kind: &pb.Request_Feed{Feed: &p.feed}}
+		}, func(p *portion, _ *pb.Response) error {
+			pages.Put(p.page)
 			done += len(p.feed.Ciphertexts)
 			r.client.report("Evaluating records", done, cohort.Len())
-		}
-		return nil
+			return nil
+		})
 	})
-	return stages.Wait()
+	if err := stages.Wait(); err != nil {
+		return err
+	}
+	r.saveKeys(wrapped)
+	return nil
+}
+
+func each(from <-chan *portion) iter.Seq[*portion] {
+	return func(yield func(*portion) bool) {
+		for p := range from {
+			if !yield(p) {
+				return
+			}
+		}
+	}
 }
 
 // bodies fetches 1 to most of a cohort's records. It checks them here, because a
@@ -85,8 +110,8 @@ func (c *Client) bodies(ctx context.Context, cohort *ledger.Cohort, from, most i
 		query.Indexes, handles = append(query.Indexes, m.Index), append(handles, m.Handle)
 	}
 	err = c.anyNode(ctx, func(node *rpcNode) error {
-		bodies, err := node.page(ctx, ledger.BodyPath, query, uint64(len(query.Indexes)))
-		p = new(portion)
+		p = &portion{indexes: query.Indexes, page: pages.Get().(*[ledger.PageRoom]byte)}
+		bodies, err := node.page(ctx, p.page[:], ledger.BodyPath, query, uint64(len(query.Indexes)))
 		for i, body := range bodies {
 			encapsulation, ciphertext := ledger.SplitBody(body)
 			hash := ledger.CiphertextHash(ciphertext)

@@ -179,6 +179,7 @@ func (a *Analyst) release(ctx context.Context, decryptor *hosted, view *ledger.V
 	if err != nil {
 		return nil, fmt.Errorf("run %s is committed, and its result can be fetched again: %w", id.Short(), err)
 	}
+	a.client.report("Checking the released output", 0, 0)
 	proved, _, err := receiptJSON{Kind: runReceipt, Run: id, Outcome: res.Outcome}.issue(a.client.network, view.Proof())
 	if err != nil || stored.Released {
 		return proved.Result, err

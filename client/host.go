@@ -3,10 +3,12 @@ package client
 // Starting enclaves, and carrying messages to them.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"net"
 	"os"
 	"time"
@@ -75,32 +77,74 @@ func (e *hosted) id() ledger.ID { return ledger.IDOf(e.registration.GetIdentity(
 func (e *hosted) close() { _ = e.conn.Close() }
 
 func (e *hosted) call(ctx context.Context, req *pb.Request) (*pb.Response, error) {
-	if err := ctx.Err(); err != nil {
+	if err := e.send(ctx, req); err != nil {
 		return nil, err
 	}
-	// A cancelled call gets a moment to end by itself, so that the enclave
-	// lives to sign an abort.
-	answered := make(chan struct{})
-	defer close(answered)
-	defer context.AfterFunc(ctx, func() {
-		select {
-		case <-answered:
-		case <-time.After(cancelGrace):
-			e.close()
+	return e.receive(ctx)
+}
+
+// callEach is call for each item, except that it sends a request while the enclave
+// works on the one before. After a failure it still reads what it is owed.
+func callEach[T any](ctx context.Context, e *hosted, items iter.Seq[T], request func(T) *pb.Request, answered func(T, *pb.Response) error) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	sent := make(chan T, 1)
+	var unsent, failure error
+	go func() {
+		defer close(sent)
+		for item := range items {
+			if unsent = e.send(ctx, request(item)); unsent != nil {
+				return
+			}
+			sent <- item
 		}
-	})()
-	res := new(pb.Response)
-	err := pb.Write(e.conn, req)
-	if err == nil {
-		err = pb.Read(e.conn, res)
+	}()
+	for item := range sent {
+		res, err := e.receive(ctx)
+		if failure == nil && err == nil {
+			err = answered(item, res)
+		}
+		if failure = cmp.Or(failure, err); failure != nil {
+			stop()
+		}
 	}
-	if err != nil {
-		return nil, errors.Join(ctx.Err(), fmt.Errorf("%w with the %s: %w", errLost, e.role, err))
+	return cmp.Or(failure, unsent)
+}
+
+func (e *hosted) send(ctx context.Context, req *pb.Request) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return e.carry(ctx, func() error { return pb.Write(e.conn, req) })
+}
+
+func (e *hosted) receive(ctx context.Context) (*pb.Response, error) {
+	res := new(pb.Response)
+	if err := e.carry(ctx, func() error { return pb.Read(e.conn, res) }); err != nil {
+		return nil, err
 	}
 	if res.ErrorCode != "" {
 		return nil, ledger.Code(res.ErrorCode).Errorf("the %s refused: %s", e.role, res.Error)
 	}
 	return res, nil
+}
+
+// carry gives a cancelled message a moment to end by itself, so that the enclave
+// lives to sign an abort.
+func (e *hosted) carry(ctx context.Context, message func() error) error {
+	ended := make(chan struct{})
+	defer close(ended)
+	defer context.AfterFunc(ctx, func() {
+		select {
+		case <-ended:
+		case <-time.After(cancelGrace):
+			e.close()
+		}
+	})()
+	if err := message(); err != nil {
+		return errors.Join(ctx.Err(), fmt.Errorf("%w with the %s: %w", errLost, e.role, err))
+	}
+	return nil
 }
 
 func (e *hosted) challenge(ctx context.Context) ([]byte, error) {

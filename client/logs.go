@@ -45,7 +45,7 @@ func (c *Client) extend(ctx context.Context, l *log, target *wire.Head) error {
 		head, entries := l.head, l.entries
 		for head.GetLength() < target.GetLength() {
 			missing := target.Length - head.GetLength()
-			page, err := node.page(ctx, ledger.LogPath, &wire.LogQuery{Log: l.key, From: head.GetLength(), Count: missing}, missing)
+			page, err := node.page(ctx, nil, ledger.LogPath, &wire.LogQuery{Log: l.key, From: head.GetLength(), Count: missing}, missing)
 			if err != nil {
 				return err
 			}
@@ -65,7 +65,7 @@ func (c *Client) extend(ctx context.Context, l *log, target *wire.Head) error {
 }
 
 // entriesAtOnce keeps a message to the decryptor at a few MiB.
-const entriesAtOnce = 4096
+const entriesAtOnce = 16384
 
 // forecast applies the cohort rule to a study's log and the board. It takes the
 // validators' word for signatures, which the decryptor does not.

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -20,7 +21,8 @@ import (
 // maxItem is above any log entry or record.
 const maxItem = ledger.MaxAct + 1<<10
 
-func (n *rpcNode) query(ctx context.Context, path string, data []byte) ([]byte, error) {
+// query reads the answer into room, if that is large enough.
+func (n *rpcNode) query(ctx context.Context, room []byte, path string, data []byte) ([]byte, error) {
 	call := fmt.Sprintf(`{"jsonrpc":"2.0","id":0,"method":"abci_query","params":{"path":%q,"data":"%X"}}`, path, data)
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, n.address, strings.NewReader(call))
 	if err != nil {
@@ -37,7 +39,7 @@ func (n *rpcNode) query(ctx context.Context, path string, data []byte) ([]byte, 
 		if res.ContentLength < 0 || res.ContentLength > maxAnswer { // a proxy may have dropped the length
 			return io.ReadAll(res.Body)
 		}
-		value := make([]byte, res.ContentLength)
+		value := slices.Grow(room[:0], int(res.ContentLength))[:res.ContentLength]
 		_, err := io.ReadFull(res.Body, value)
 		return value, err
 	}
@@ -64,8 +66,8 @@ func (n *rpcNode) query(ctx context.Context, path string, data []byte) ([]byte, 
 
 // page returns the first of the wanted items. It reads a wire.Page in place,
 // since a copy of each item would double the work.
-func (n *rpcNode) page(ctx context.Context, path string, query proto.Message, wanted uint64) (items [][]byte, _ error) {
-	rest, err := n.query(ctx, path, ledger.Encode(query))
+func (n *rpcNode) page(ctx context.Context, room []byte, path string, query proto.Message, wanted uint64) (items [][]byte, _ error) {
+	rest, err := n.query(ctx, room, path, ledger.Encode(query))
 	if err != nil {
 		return nil, err
 	}

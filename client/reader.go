@@ -124,7 +124,7 @@ func Pick(what, prefix string, ids []ledger.ID) (ledger.ID, error) {
 
 func (r *Reader) document(id ledger.ID) (document []byte, err error) {
 	err = r.client.anyNode(r.ctx, func(node *rpcNode) (err error) {
-		if document, err = node.query(r.ctx, ledger.DocumentPath, id[:]); err == nil && ledger.DocumentID(document) != id {
+		if document, err = node.query(r.ctx, nil, ledger.DocumentPath, id[:]); err == nil && ledger.DocumentID(document) != id {
 			return lie{errors.New("a document does not match its hash")}
 		}
 		return err

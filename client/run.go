@@ -203,15 +203,17 @@ func (r *runner) replay(ctx context.Context, pin *wire.Pin) (*ledger.Cohort, err
 		return nil, err
 	}
 	all, done := slices.Concat(r.studyLog.entries, r.board.entries), 0
-	for entries := range slices.Chunk(all, entriesAtOnce) {
-		if _, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Replay{Replay: &pb.Entries{Entries: entries}}}); err != nil {
-			if ledger.CodeOf(err) == ledger.BadLog {
-				r.saveCheckpoints(nil)
-			}
-			return nil, err
-		}
+	if err := callEach(ctx, r.decryptor, slices.Chunk(all, entriesAtOnce), func(entries [][]byte) *pb.Request {
+		return &pb.Request{Kind: &pb.Request_Replay{Replay: &pb.Entries{Entries: entries}}}
+	}, func(entries [][]byte, _ *pb.Response) error {
 		done += len(entries)
 		r.client.report("Verifying shares and credentials", done, len(all))
+		return nil
+	}); err != nil {
+		if ledger.CodeOf(err) == ledger.BadLog {
+			r.saveCheckpoints(nil)
+		}
+		return nil, err
 	}
 	return r.cohortAt(pin.GetTime())
 }

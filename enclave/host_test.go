@@ -215,6 +215,7 @@ type run struct {
 	id                   ledger.ID
 	proof                *pb.RunProof
 	entries, bodies      [][]byte
+	wrapped              [][]byte
 	state                []byte
 	letter               *pb.Letter
 	checkpoints          *pb.Checkpoints
@@ -304,7 +305,7 @@ func (r *run) unlock(bodies ...[]byte) (*pb.Feed, error) {
 		feed.Ciphertexts = append(feed.Ciphertexts, ciphertext)
 	}
 	res, err := r.decryptor.call(&pb.Request{Kind: &pb.Request_Unlock{Unlock: unlock}})
-	feed.Sealed = res.Sealed
+	feed.Sealed, r.wrapped = res.Sealed, append(r.wrapped, res.WrappedKeys...)
 	return feed, err
 }
 

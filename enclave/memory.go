@@ -6,8 +6,8 @@ import "runtime/debug"
 const memoryTarget = 400 << 20
 
 // OwnProcess tunes the garbage collector of a process that runs only enclaves. It
-// collects seldom while the heap is small, and as often as it must near the target.
+// collects as often as it must near the target.
 func OwnProcess() {
-	debug.SetGCPercent(400)
+	debug.SetGCPercent(150)
 	debug.SetMemoryLimit(memoryTarget)
 }

@@ -113,31 +113,30 @@ func (s *session) unlock(capsules []*pb.Capsule) (*pb.Response, error) {
 		return nil, ledger.BadRecord.Errorf("the host offers more records than the cohort has")
 	}
 	keys := &pb.Keys{Keys: make([]*pb.Key, len(capsules))}
+	res := &pb.Response{WrappedKeys: make([][]byte, len(capsules))}
 	if err := parallel.Chunks(len(capsules), capsulesAtOnce, func(from, to int) (err error) {
 		for i := from; i < to && err == nil; i++ {
-			keys.Keys[i], err = s.key(s.cohort.Member(int(s.unlocked)+i), capsules[i])
+			keys.Keys[i], res.WrappedKeys[i], err = s.key(s.cohort.Member(int(s.unlocked)+i), capsules[i])
 		}
 		return err
 	}); err != nil {
 		return nil, err
 	}
-	sealed := s.channel.seal(keys, s.unlocked)
+	res.Sealed = s.channel.seal(keys, s.unlocked)
 	s.unlocked += uint64(len(capsules))
-	return &pb.Response{Sealed: sealed}, nil
+	return res, nil
 }
 
-func (s *session) key(m ledger.Member, capsule *pb.Capsule) (*pb.Key, error) {
+func (s *session) key(m ledger.Member, capsule *pb.Capsule) (_ *pb.Key, wrapped []byte, _ error) {
 	if err := m.CheckCapsule(capsule.GetEncapsulation(), ledger.IDOf(capsule.GetCiphertextHash())); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	e, err := s.epoch(m.Policy.Epoch)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	// These are the bytes that the owner signed. If they do not open, the
-	// evaluator gets no key and skips them: one person cannot block a study.
-	key, _ := s.network.RecordKey(e.master, m.Owner, m.Policy, capsule.Encapsulation)
-	return &pb.Key{Key: key, CiphertextHash: capsule.CiphertextHash, First: m.First}, nil
+	key, wrapped := s.recordKey(e, m, capsule)
+	return &pb.Key{Key: key, CiphertextHash: capsule.CiphertextHash, First: m.First}, wrapped, nil
 }
 
 // commit signs for the run once the evaluator reports that it had the whole cohort.

@@ -4,7 +4,9 @@ package ledger
 
 import (
 	"bytes"
+	"crypto"
 	"crypto/rsa"
+	"crypto/sha512"
 	"crypto/x509"
 	"slices"
 
@@ -122,8 +124,9 @@ func (n *Network) CheckCredential(all Authorities, account ID, r *wire.Register)
 	if i < 0 || all[i].Revoked {
 		return 0, BadCredential.Errorf("account %s names an authority that this network does not have, or has revoked", account.Short())
 	}
-	verifier, err := blindrsa.NewVerifier(CredentialScheme, all[i].RSA)
-	if err != nil || verifier.Verify(n.CredentialMessage(account), r.Credential) != nil {
+	// An unblinded signature is plain RSASSA-PSS, which the standard library checks sooner than CIRCL.
+	digest := sha512.Sum384(n.CredentialMessage(account))
+	if rsa.VerifyPSS(all[i].RSA, crypto.SHA384, digest[:], r.Credential, &rsa.PSSOptions{SaltLength: len(digest)}) != nil {
 		return 0, BadCredential.Errorf("the health authority did not certify account %s", account.Short())
 	}
 	return i, nil

@@ -26,6 +26,9 @@ func (c *claim) refusal(cause error) error {
 // prove checks claims in one batch, whose verdict under ZIP 215's rules is that of
 // checking each. Only a failed batch is gone through again, to name the entry.
 func (n *Network) prove(claims []*claim) error {
+	if len(claims) == 0 {
+		return nil
+	}
 	batch := ed25519.NewBatchVerifierWithCapacity(2 * len(claims)).ForceNoPublicKeyExpansion()
 	ours := true
 	for _, c := range claims {

@@ -139,13 +139,13 @@ func (n *Network) RecordKey(master kem.PrivateKey, owner ID, policy *wire.Policy
 	return exportRecordKey(context), nil
 }
 
-// OpenRecord decrypts a record with its key.
+// OpenRecord decrypts a record with its key, over the ciphertext.
 func OpenRecord(key, ciphertext []byte) ([]byte, error) {
 	aead, err := recordCipher(key)
 	if err != nil {
 		return nil, err
 	}
-	padded, err := aead.Open(nil, make([]byte, aead.NonceSize()), ciphertext, nil)
+	padded, err := aead.Open(ciphertext[:0], make([]byte, aead.NonceSize()), ciphertext, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -71,7 +71,7 @@ func TestRecordOpensOnlyUnderItsNetworkOwnerAndPolicy(t *testing.T) {
 		"owner":   must(testNetwork.RecordKey(master, thief, defaultPolicy, encapsulation)),
 		"policy":  must(testNetwork.RecordKey(master, owner, laxer, encapsulation)),
 	} {
-		if _, err := OpenRecord(key, ciphertext); err == nil {
+		if _, err := OpenRecord(key, bytes.Clone(ciphertext)); err == nil {
 			t.Errorf("the record opened under another %s", name)
 		}
 	}

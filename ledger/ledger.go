@@ -10,7 +10,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
-	"slices"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 )
@@ -51,20 +51,25 @@ func (id *ID) UnmarshalText(text []byte) error {
 // Hash is SHA-256 over a purpose and some parts, each behind its length, so
 // that no two uses can collide.
 func Hash(purpose string, parts ...[]byte) ID {
-	var room [512]byte // most frames fit on the stack
-	return sha256.Sum256(appendFrame(room[:0], purpose, parts...))
+	var room [128]byte
+	h := sha256.New()
+	_, _ = h.Write(append(append(append(room[:0], framePrefix...), purpose...), 0)) // a hash never fails
+	for _, p := range parts {
+		_, _ = h.Write(binary.BigEndian.AppendUint32(room[:0], uint32(len(p))))
+		_, _ = h.Write(p)
+	}
+	return ID(h.Sum(room[:0]))
 }
 
-// frame lays out everything that is hashed, signed or used as HPKE info.
-func frame(purpose string, parts ...[]byte) []byte { return appendFrame(nil, purpose, parts...) }
+const framePrefix = "glassvault/v1/"
 
-func appendFrame(b []byte, purpose string, parts ...[]byte) []byte {
-	const prefix = "glassvault/v1/"
-	size := len(prefix) + len(purpose) + 1
+// frame lays out everything that is hashed, signed or used as HPKE info.
+func frame(purpose string, parts ...[]byte) []byte {
+	size := len(framePrefix) + len(purpose) + 1
 	for _, p := range parts {
 		size += 4 + len(p)
 	}
-	b = append(slices.Grow(b, size), prefix...)
+	b := append(make([]byte, 0, size), framePrefix...)
 	b = append(append(b, purpose...), 0)
 	for _, p := range parts {
 		b = append(binary.BigEndian.AppendUint32(b, uint32(len(p))), p...)
@@ -82,14 +87,17 @@ func Encode(m proto.Message) []byte {
 	return b
 }
 
+var scratch = sync.Pool{New: func() any { return new([]byte) }}
+
 // Decode reads a message, and refuses unknown fields and second encodings.
 func Decode(b []byte, m proto.Message) error {
-	name := m.ProtoReflect().Descriptor().Name()
 	if err := (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(b, m); err != nil {
-		return Malformed.Errorf("the bytes are not a valid %s message", name)
+		return Malformed.Errorf("the bytes are not a valid %s message", m.ProtoReflect().Descriptor().Name())
 	}
-	if !bytes.Equal(Encode(m), b) {
-		return Malformed.Errorf("the %s message has unknown fields or is not in canonical form", name)
+	again := scratch.Get().(*[]byte)
+	defer scratch.Put(again)
+	if *again, _ = (proto.MarshalOptions{Deterministic: true}).MarshalAppend((*again)[:0], m); !bytes.Equal(*again, b) {
+		return Malformed.Errorf("the %s message has unknown fields or is not in canonical form", m.ProtoReflect().Descriptor().Name())
 	}
 	return nil
 }

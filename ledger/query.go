@@ -17,6 +17,8 @@ const (
 	MaxPageItems = 4096
 	// The item that reaches PageBytes is the last.
 	PageBytes = 1 << 20
+	// PageRoom holds any encoded page.
+	PageRoom = PageBytes + MaxAct + 1<<10 + 4*MaxPageItems
 )
 
 // BinaryAnswer is the media type in which a node may give a query's bare value,

@@ -8,7 +8,7 @@ import (
 )
 
 // entriesPerBatch is where batched verification has most of its gain.
-const entriesPerBatch = 128
+const entriesPerBatch = 256
 
 // Replay computes a run's cohort from the logs, the same way for enclaves,
 // clients and auditors. Give Add the study's log and then the board, each up to
@@ -92,22 +92,28 @@ func (r *Replay) Add(entries ...[]byte) error {
 	if r.err != nil {
 		return r.err
 	}
-	// Only the middle step needs them in order.
-	read := make([]claim, len(entries))
-	_ = parallel.Chunks(len(read), entriesPerBatch, func(from, to int) error {
-		for i := from; i < to; i++ {
-			read[i].entry, read[i].act, read[i].err = ReadEntry(entries[i])
-		}
-		return nil
-	})
-	var unproved []*claim
-	for i := 0; i < len(read) && r.err == nil; i++ {
-		var verified bool
-		if verified, r.err = r.apply(&read[i], entries[i]); !verified && r.err == nil {
-			unproved = append(unproved, &read[i])
-		}
+	// Batches are read and proved side by side, and take turns to be applied.
+	turns := make([]chan error, len(entries)/entriesPerBatch+2)
+	for i := range turns {
+		turns[i] = make(chan error, 1)
 	}
-	r.err = cmp.Or(parallel.Chunks(len(unproved), entriesPerBatch, func(from, to int) error { return r.network.prove(unproved[from:to]) }), r.err)
+	turns[0] <- nil
+	r.err = parallel.Chunks(len(entries), entriesPerBatch, func(from, to int) error {
+		read, turn := make([]claim, to-from), from/entriesPerBatch
+		for i := range read {
+			read[i].entry, read[i].act, read[i].err = ReadEntry(entries[from+i])
+		}
+		var unproved []*claim
+		err := <-turns[turn]
+		for i := 0; i < len(read) && err == nil; i++ {
+			var verified bool
+			if verified, err = r.apply(&read[i], entries[from+i]); !verified && err == nil {
+				unproved = append(unproved, &read[i])
+			}
+		}
+		turns[turn+1] <- err
+		return cmp.Or(r.network.prove(unproved), err)
+	})
 	return r.err
 }
 

@@ -30,6 +30,8 @@ func defaultConfig(home string) *config.Config {
 	cfg.StateSync.MaxSnapshotChunks = 2048
 	// A request holds a transaction in base64.
 	cfg.Mempool.MaxTxBytes, cfg.RPC.MaxBodyBytes = ledger.MaxTx, 2*ledger.MaxTx
+	// Two full blocks, so that one can fill while the other is carried out.
+	cfg.Mempool.Size = 10_000
 	cfg.TxIndex.Indexer = "null"
 	cfg.Storage.DiscardABCIResponses = true
 	cfg.Consensus.TimeoutCommit = 100 * time.Millisecond

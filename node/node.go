@@ -166,7 +166,7 @@ func (r *runner) run(ctx context.Context) (err error) {
 // assemble makes the CometBFT node, which replays the blocks that the ledger lacks.
 func (r *runner) assemble(ctx context.Context) (*comet.Node, error) {
 	if r.network.Simulated() {
-		r.log.Info("This network's enclaves are simulated, and hide nothing from their host")
+		r.log.Info("This network's enclaves are simulated or under a test root, and may hide nothing from their host")
 	}
 	nodeKey, err := p2p.LoadNodeKey(r.cfg.NodeKeyFile())
 	if err != nil {

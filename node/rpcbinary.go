@@ -6,20 +6,24 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"sync"
 
-	abcitypes "github.com/cometbft/cometbft/abci/types"
 	cmtbytes "github.com/cometbft/cometbft/libs/bytes"
 
+	"github.com/glassvault/glassvault/abci"
 	"github.com/glassvault/glassvault/ledger"
 )
 
 // maxBinaryQuery is above the JSON of any query that the ledger takes.
 const maxBinaryQuery = 256 << 10
 
+// pages are reused, since fresh memory costs more than filling it does.
+var pages = sync.Pool{New: func() any { return new([ledger.PageRoom]byte) }}
+
 // binaryPages answers an abci_query with the bare value, if the caller accepts
 // that. A cohort is hundreds of megabytes, and CometBFT's JSON would cost more
 // than decrypting it. Anything else, a failure included, is left to next.
-func binaryPages(app abcitypes.Application, next http.Handler) http.Handler {
+func binaryPages(app *abci.App, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Accept") != ledger.BinaryAnswer || r.ContentLength < 0 || r.ContentLength > maxBinaryQuery {
 			next.ServeHTTP(w, r)
@@ -33,11 +37,13 @@ func binaryPages(app abcitypes.Application, next http.Handler) http.Handler {
 			}
 		}
 		body, err := io.ReadAll(r.Body)
-		if err == nil && json.Unmarshal(body, &call) == nil && call.Method == "abci_query" && call.Params.Path != ledger.KeyPath {
-			if res, err := app.Query(r.Context(), &abcitypes.RequestQuery{Path: call.Params.Path, Data: call.Params.Data}); err == nil && res.Code == 0 {
+		if err == nil && json.Unmarshal(body, &call) == nil && call.Method == "abci_query" {
+			room := pages.Get().(*[ledger.PageRoom]byte)
+			defer pages.Put(room)
+			if value, err := app.Blobs(room[:], call.Params.Path, call.Params.Data); err == nil {
 				w.Header().Set("Content-Type", ledger.BinaryAnswer)
-				w.Header().Set("Content-Length", strconv.Itoa(len(res.Value)))
-				_, _ = w.Write(res.Value) // a caller who has left can ask again
+				w.Header().Set("Content-Length", strconv.Itoa(len(value)))
+				_, _ = w.Write(value) // a caller who has left can ask again
 				return
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/glassvault/glassvault/client"
@@ -27,6 +28,18 @@ type tapped struct {
 	seen   io.Writer
 }
 
+// inTurn lets the host's stages share a writer.
+type inTurn struct {
+	sync.Mutex
+	to io.Writer
+}
+
+func (w *inTurn) Write(b []byte) (int, error) {
+	w.Lock()
+	defer w.Unlock()
+	return w.to.Write(b)
+}
+
 func (c tapped) Read(b []byte) (int, error) { return io.TeeReader(c.ReadWriteCloser, c.seen).Read(b) }
 
 func (c tapped) Write(frame []byte) (int, error) {
@@ -38,6 +51,7 @@ func (c tapped) Write(frame []byte) (int, error) {
 }
 
 func tap(seen io.Writer, meddle func(*pb.Request) error) client.Launcher {
+	seen = &inTurn{to: seen}
 	return func(ctx context.Context, role tee.Role) (io.ReadWriteCloser, error) {
 		conn, err := client.Spawn(executable)(ctx, role)
 		return tapped{conn, meddle, seen}, err

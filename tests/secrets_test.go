@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cometbft/cometbft/config"
 	"github.com/syndtr/goleveldb/leveldb"
 
 	"github.com/glassvault/glassvault/client"
@@ -71,8 +72,9 @@ func TestNoPlaintextOrMasterSecretInFilesOrLogs(t *testing.T) {
 	n := newNetwork(t, 1)
 	// Have the node say all that it can.
 	ct.Want(t, "", n.stop())
-	config := filepath.Join(n.dir, "node0", "config", "config.toml")
-	ct.Want(t, "", os.WriteFile(config, bytes.Replace(ct.Must(os.ReadFile(config)), []byte("main:info,*:error"), []byte("debug"), 1), 0o600))
+	cfg := cometConfig(filepath.Join(n.dir, "node0"))
+	cfg.LogLevel = "debug"
+	config.WriteConfigFile(filepath.Join(cfg.RootDir, "config", "config.toml"), cfg)
 	n.start()
 
 	byCommand, tapped := n.study("By command"), n.study("Tapped")

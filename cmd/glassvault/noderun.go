@@ -26,6 +26,7 @@ func (c *cli) nodeRunCommands() []*cobra.Command {
 				stop()
 			}()
 		}
+		node.OwnProcess()
 		return node.Run(ctx, home, os.Stderr, skipHalts...)
 	})
 	start.Flags().BoolVar(&tied, "until-stdin-ends", false, "also stop when standard input ends")

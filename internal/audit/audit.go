@@ -77,7 +77,7 @@ func Open(network *ledger.Network, dir string) (*Auditor, error) {
 	}}
 	a.replays, _ = lru.New[ledger.ID, *ledger.Replay](replaysKept) // fails only for a size below 1
 	if height, _, hash := s.Last(); height > 0 {
-		saved, err := s.Blob(progressBlob(height))
+		saved, err := s.Blob(progressBlob)
 		if err = errors.Join(err, json.Unmarshal(saved, &a.Progress)); err == nil && a.Progress.Version != progressVersion {
 			err = fmt.Errorf("it has format version %d, and this release reads version %d", a.Progress.Version, progressVersion)
 		} else if err == nil && (a.Progress.Height != height || a.Progress.Hash != ledger.IDOf(hash)) {
@@ -91,9 +91,8 @@ func Open(network *ledger.Network, dir string) (*Auditor, error) {
 	return a, nil
 }
 
-// progressBlob takes turns between two places, since a store writes blobs before
-// the tree, and a crash may come in between.
-func progressBlob(height int64) []byte { return fmt.Append(nil, "audit/", height%2) }
+// progressBlob lies beside the tree, and so is written with it.
+var progressBlob = []byte("audit")
 
 // Close ends the audit. What it has confirmed stays.
 func (a *Auditor) Close() error { return a.store.Close() }
@@ -198,7 +197,7 @@ func (a *Auditor) stage(block *types.Block, state *app.Block) error {
 	_, members := state.Members()
 	s.Members = ledger.ValidatorsOf(members).Hash()
 	saved, err := json.Marshal(s)
-	a.store.StageBlob(ledger.Pair{Key: progressBlob(s.Height), Value: saved})
+	a.store.StageBlob(ledger.Pair{Key: progressBlob, Value: saved})
 	return err
 }
 

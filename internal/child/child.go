@@ -34,6 +34,7 @@ func Start(stderr io.Writer, executable string, args ...string) (*Process, error
 	if err != nil {
 		return nil, errors.Join(err, theirIn.Close(), stdin.Close())
 	}
+	widen(stdin)
 	cmd := exec.Command(executable, args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = theirIn, theirOut, stderr
 	if err := errors.Join(cmd.Start(), theirIn.Close(), theirOut.Close()); err != nil {

@@ -279,7 +279,7 @@ type Request_Begin struct {
 }
 
 type Request_Unlock struct {
-	// Decryptor: answers with the next record keys, sealed.
+	// Decryptor: answers with the next record keys, sealed, and with each wrapped.
 	Unlock *Unlock `protobuf:"bytes,10,opt,name=unlock,proto3,oneof"`
 }
 
@@ -348,19 +348,21 @@ func (*Request_Resume) isRequest_Kind() {}
 
 // Response holds whichever answers the request calls for, or an error.
 type Response struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	ErrorCode     string                 `protobuf:"bytes,1,opt,name=error_code,json=errorCode,proto3" json:"error_code,omitempty"`
-	Error         string                 `protobuf:"bytes,2,opt,name=error,proto3" json:"error,omitempty"`
-	Registration  *wire.RegisterEnclave  `protobuf:"bytes,3,opt,name=registration,proto3" json:"registration,omitempty"`
-	Sealed        []byte                 `protobuf:"bytes,4,opt,name=sealed,proto3" json:"sealed,omitempty"`
-	Nonce         []byte                 `protobuf:"bytes,5,opt,name=nonce,proto3" json:"nonce,omitempty"`
-	Letter        *Letter                `protobuf:"bytes,6,opt,name=letter,proto3" json:"letter,omitempty"`
-	Tx            []byte                 `protobuf:"bytes,7,opt,name=tx,proto3" json:"tx,omitempty"`
-	Output        []byte                 `protobuf:"bytes,8,opt,name=output,proto3" json:"output,omitempty"`
-	State         []byte                 `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
-	Outcome       []byte                 `protobuf:"bytes,10,opt,name=outcome,proto3" json:"outcome,omitempty"`
-	Epochs        []uint32               `protobuf:"varint,11,rep,packed,name=epochs,proto3" json:"epochs,omitempty"`
-	Checkpoints   *Checkpoints           `protobuf:"bytes,12,opt,name=checkpoints,proto3" json:"checkpoints,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	ErrorCode    string                 `protobuf:"bytes,1,opt,name=error_code,json=errorCode,proto3" json:"error_code,omitempty"`
+	Error        string                 `protobuf:"bytes,2,opt,name=error,proto3" json:"error,omitempty"`
+	Registration *wire.RegisterEnclave  `protobuf:"bytes,3,opt,name=registration,proto3" json:"registration,omitempty"`
+	Sealed       []byte                 `protobuf:"bytes,4,opt,name=sealed,proto3" json:"sealed,omitempty"`
+	Nonce        []byte                 `protobuf:"bytes,5,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	Letter       *Letter                `protobuf:"bytes,6,opt,name=letter,proto3" json:"letter,omitempty"`
+	Tx           []byte                 `protobuf:"bytes,7,opt,name=tx,proto3" json:"tx,omitempty"`
+	Output       []byte                 `protobuf:"bytes,8,opt,name=output,proto3" json:"output,omitempty"`
+	State        []byte                 `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
+	Outcome      []byte                 `protobuf:"bytes,10,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	Epochs       []uint32               `protobuf:"varint,11,rep,packed,name=epochs,proto3" json:"epochs,omitempty"`
+	Checkpoints  *Checkpoints           `protobuf:"bytes,12,opt,name=checkpoints,proto3" json:"checkpoints,omitempty"`
+	// One for each capsule.
+	WrappedKeys   [][]byte `protobuf:"bytes,13,rep,name=wrapped_keys,json=wrappedKeys,proto3" json:"wrapped_keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -475,6 +477,13 @@ func (x *Response) GetEpochs() []uint32 {
 func (x *Response) GetCheckpoints() *Checkpoints {
 	if x != nil {
 		return x.Checkpoints
+	}
+	return nil
+}
+
+func (x *Response) GetWrappedKeys() [][]byte {
+	if x != nil {
+		return x.WrappedKeys
 	}
 	return nil
 }
@@ -1055,8 +1064,10 @@ type Capsule struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Encapsulation  []byte                 `protobuf:"bytes,1,opt,name=encapsulation,proto3" json:"encapsulation,omitempty"`
 	CiphertextHash []byte                 `protobuf:"bytes,2,opt,name=ciphertext_hash,json=ciphertextHash,proto3" json:"ciphertext_hash,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// What a decryptor answered for this record before, if anything.
+	WrappedKey    []byte `protobuf:"bytes,3,opt,name=wrapped_key,json=wrappedKey,proto3" json:"wrapped_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Capsule) Reset() {
@@ -1099,6 +1110,13 @@ func (x *Capsule) GetEncapsulation() []byte {
 func (x *Capsule) GetCiphertextHash() []byte {
 	if x != nil {
 		return x.CiphertextHash
+	}
+	return nil
+}
+
+func (x *Capsule) GetWrappedKey() []byte {
+	if x != nil {
+		return x.WrappedKey
 	}
 	return nil
 }
@@ -1683,7 +1701,7 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\arelease\x18\x0e \x01(\v2\x1b.glassvault.enclave.ReleaseH\x00R\arelease\x12.\n" +
 	"\x04sync\x18\x0f \x01(\v2\x18.glassvault.ledger.ProofH\x00R\x04sync\x129\n" +
 	"\x06resume\x18\x10 \x01(\v2\x1f.glassvault.enclave.CheckpointsH\x00R\x06resumeB\x06\n" +
-	"\x04kind\"\x9c\x03\n" +
+	"\x04kind\"\xbf\x03\n" +
 	"\bResponse\x12\x1d\n" +
 	"\n" +
 	"error_code\x18\x01 \x01(\tR\terrorCode\x12\x14\n" +
@@ -1698,7 +1716,8 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\aoutcome\x18\n" +
 	" \x01(\fR\aoutcome\x12\x16\n" +
 	"\x06epochs\x18\v \x03(\rR\x06epochs\x12A\n" +
-	"\vcheckpoints\x18\f \x01(\v2\x1f.glassvault.enclave.CheckpointsR\vcheckpoints\"\a\n" +
+	"\vcheckpoints\x18\f \x01(\v2\x1f.glassvault.enclave.CheckpointsR\vcheckpoints\x12!\n" +
+	"\fwrapped_keys\x18\r \x03(\fR\vwrappedKeys\"\a\n" +
 	"\x05Empty\"\xab\x01\n" +
 	"\x05Start\x12\x18\n" +
 	"\agenesis\x18\x01 \x01(\fR\agenesis\x12\x12\n" +
@@ -1734,10 +1753,12 @@ const file_internal_enclavepb_enclave_proto_rawDesc = "" +
 	"\x06letter\x18\x02 \x01(\v2\x1a.glassvault.enclave.LetterR\x06letter\x12\x14\n" +
 	"\x05state\x18\x03 \x01(\fR\x05state\"A\n" +
 	"\x06Unlock\x127\n" +
-	"\bcapsules\x18\x01 \x03(\v2\x1b.glassvault.enclave.CapsuleR\bcapsules\"X\n" +
+	"\bcapsules\x18\x01 \x03(\v2\x1b.glassvault.enclave.CapsuleR\bcapsules\"y\n" +
 	"\aCapsule\x12$\n" +
 	"\rencapsulation\x18\x01 \x01(\fR\rencapsulation\x12'\n" +
-	"\x0fciphertext_hash\x18\x02 \x01(\fR\x0eciphertextHash\"@\n" +
+	"\x0fciphertext_hash\x18\x02 \x01(\fR\x0eciphertextHash\x12\x1f\n" +
+	"\vwrapped_key\x18\x03 \x01(\fR\n" +
+	"wrappedKey\"@\n" +
 	"\x04Feed\x12\x16\n" +
 	"\x06sealed\x18\x01 \x01(\fR\x06sealed\x12 \n" +
 	"\vciphertexts\x18\x02 \x03(\fR\vciphertexts\"Q\n" +

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"slices"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 )
@@ -11,12 +13,19 @@ import (
 // MaxFrame bounds a message. The largest holds a run's output and state.
 const MaxFrame = 40 << 20
 
+// frames are reused, since a run sends hundreds of a megabyte each. They hold
+// only what the host sees anyway.
+var frames = sync.Pool{New: func() any { return new([]byte) }}
+
 // Write sends m behind its length as four big-endian bytes.
 func Write(w io.Writer, m proto.Message) error {
-	frame, err := proto.MarshalOptions{}.MarshalAppend(make([]byte, 4), m)
+	room := frames.Get().(*[]byte)
+	defer frames.Put(room)
+	frame, err := proto.MarshalOptions{}.MarshalAppend(append((*room)[:0], 0, 0, 0, 0), m)
 	if err != nil {
 		return err
 	}
+	*room = frame
 	if len(frame)-4 > MaxFrame {
 		return tooLarge(len(frame) - 4)
 	}
@@ -35,7 +44,10 @@ func Read(r io.Reader, m proto.Message) error {
 	if size > MaxFrame {
 		return tooLarge(int(size))
 	}
-	frame := make([]byte, size)
+	room := frames.Get().(*[]byte)
+	defer frames.Put(room)
+	*room = slices.Grow((*room)[:0], int(size))
+	frame := (*room)[:size]
 	if _, err := io.ReadFull(r, frame); err != nil {
 		return fmt.Errorf("enclave message cut short: %w", io.ErrUnexpectedEOF)
 	}

@@ -47,6 +47,10 @@ func openDatabase(dir, name string) (*database, error) {
 		// Hashes and ciphertexts do not compress, and a full block should fit in memory.
 		Compression: opt.NoCompression, WriteBuffer: 64 * opt.MiB, CompactionTableSize: 16 * opt.MiB, CompactionTotalSize: 64 * opt.MiB,
 		DisableSeeksCompaction: true,
+		// A run reads bodies in order, and this takes several at once.
+		BlockSize: 16 * opt.KiB,
+		// Room for the tables' indexes and filters, which every read needs.
+		BlockCacheCapacity: 128 * opt.MiB,
 	}
 	var err error
 	if d.scrubber, err = NewScrubber(filepath.Join(dir, name+".db"), func() (*leveldb.DB, error) {
@@ -90,32 +94,4 @@ func (d *database) scrub(prefixes ...[]byte) error {
 		}
 	}
 	return d.scrubber.Scrub(prefixes...)
-}
-
-// NewBatchWithSize ignores the size, for which IAVL gives its flush threshold.
-func (d *database) NewBatchWithSize(int) iavldb.Batch { return carrier{d.NewBatch(), d} }
-
-type carrier struct {
-	iavldb.Batch
-	db *database
-}
-
-func (c carrier) Write() error { return c.carry(c.Batch.Write) }
-
-func (c carrier) WriteSync() error { return c.carry(c.Batch.WriteSync) }
-
-func (c carrier) carry(write func() error) error {
-	for _, p := range c.db.riders {
-		var err error
-		if len(p.Value) == 0 {
-			err = c.Delete(p.Key)
-		} else {
-			err = c.Set(p.Key, p.Value)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	c.db.riders = nil
-	return write()
 }

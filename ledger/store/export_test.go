@@ -6,8 +6,8 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
-// Blobs returns all that the store holds beside its tree.
-func (s *Store) Blobs() map[string]string {
+// AllBlobs returns all that the store holds beside its tree.
+func (s *Store) AllBlobs() map[string]string {
 	blobs, it := map[string]string{}, s.db.Load().level.NewIterator(util.BytesPrefix(blobPrefix), nil)
 	defer it.Release()
 	for it.Next() {

@@ -25,9 +25,12 @@ func undoKey(height int64) []byte {
 func (d *database) withUndo(height int64, writes []ledger.Pair) ([]ledger.Pair, error) {
 	var undo wire.Page
 	for _, p := range writes {
-		old, err := d.Get(p.Key)
-		if err != nil {
-			return nil, err
+		var old []byte
+		if len(p.Value) == 0 || !ledger.IsEntryBlob(p.Key[len(blobPrefix):]) { // a log only grows
+			var err error
+			if old, err = d.Get(p.Key); err != nil {
+				return nil, err
+			}
 		}
 		undo.Items = append(undo.Items, p.Key, old)
 	}

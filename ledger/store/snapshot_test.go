@@ -43,7 +43,7 @@ func history(t testing.TB) *ct.Chain {
 	c.Do(users[2], new(wire.Erase))
 	c.Block()
 	bodies := 0
-	for key := range c.Store.Blobs() {
+	for key := range c.Store.AllBlobs() {
 		if strings.HasPrefix(key, "body/") {
 			bodies++
 		}
@@ -64,15 +64,15 @@ func sameState(t testing.TB, got, want *store.Store) {
 	t.Helper()
 	height, _, hash := got.Last()
 	wantHeight, _, wantHash := want.Last()
-	if height != wantHeight || !bytes.Equal(hash, wantHash) || !maps.Equal(got.Blobs(), want.Blobs()) {
-		t.Fatalf("got height %d, hash %x and %d blobs; want %d, %x and the same %d", height, hash, len(got.Blobs()), wantHeight, wantHash, len(want.Blobs()))
+	if height != wantHeight || !bytes.Equal(hash, wantHash) || !maps.Equal(got.AllBlobs(), want.AllBlobs()) {
+		t.Fatalf("got height %d, hash %x and %d blobs; want %d, %x and the same %d", height, hash, len(got.AllBlobs()), wantHeight, wantHash, len(want.AllBlobs()))
 	}
 }
 
 func isEmpty(t testing.TB, s *store.Store, dir string) {
 	t.Helper()
-	if height, _, _ := s.Last(); height != 0 || len(s.Blobs()) > 0 || len(ct.Must(os.ReadDir(dir))) != 1 {
-		t.Fatalf("the store is at height %d, with %d blobs and the folders %v", height, len(s.Blobs()), ct.Must(os.ReadDir(dir)))
+	if height, _, _ := s.Last(); height != 0 || len(s.AllBlobs()) > 0 || len(ct.Must(os.ReadDir(dir))) != 1 {
+		t.Fatalf("the store is at height %d, with %d blobs and the folders %v", height, len(s.AllBlobs()), ct.Must(os.ReadDir(dir)))
 	}
 }
 

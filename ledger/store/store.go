@@ -22,8 +22,7 @@ import (
 const (
 	// keepVersions is how many blocks back a proof can be had.
 	keepVersions = 1000
-	pruneEvery   = 10
-	cacheNodes   = 200_000
+	cacheNodes   = 500_000
 	liveName     = "ledger"
 )
 
@@ -48,7 +47,8 @@ type Store struct {
 	tree      *iavl.MutableTree
 	committed *iavl.ImmutableTree // nil before the first block
 	time      time.Time
-	staged    []ledger.Pair
+	staged    ledger.Changes
+	cache     cache // changed only under mu, and read without it
 }
 
 // Open opens or creates the store in dir. It refuses one of a newer format.
@@ -80,7 +80,8 @@ func newTree(db iavldb.DB, cache int, durable bool) *iavl.MutableTree {
 
 func (s *Store) load() error {
 	db := s.db.Load()
-	s.tree, s.committed, s.time, s.staged = newTree(db, cacheNodes, !s.options.Scratch), nil, time.Time{}, nil
+	s.tree, s.committed, s.time, s.staged = newTree(db, cacheNodes, !s.options.Scratch), nil, time.Time{}, ledger.Changes{}
+	s.cache.clear()
 	height, err := s.tree.Load()
 	if err != nil || height == 0 {
 		return err
@@ -118,12 +119,19 @@ func (s *Store) Last() (height int64, at time.Time, hash []byte) {
 
 // Get returns a value in the tree, or nil.
 func (s *Store) Get(key []byte) ([]byte, error) {
+	if value, ok := s.cache.get(key); ok {
+		return value, nil
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.committed == nil {
 		return nil, nil
 	}
-	return s.committed.Get(key)
+	value, err := s.committed.Get(key)
+	if err == nil {
+		s.cache.put(ledger.Pair{Key: key, Value: value})
+	}
+	return value, err
 }
 
 // Scan calls visit on the tree's pairs under prefix, in order, until it returns
@@ -193,7 +201,7 @@ func (s *Store) Stage(changes ledger.Changes) ([]byte, error) {
 			return nil, err
 		}
 	}
-	s.staged = changes.Blobs
+	s.staged = changes
 	return s.tree.WorkingHash(), nil
 }
 
@@ -201,7 +209,7 @@ func (s *Store) Stage(changes ledger.Changes) ([]byte, error) {
 func (s *Store) StageBlob(blob ledger.Pair) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.staged = append(s.staged, blob)
+	s.staged.Blobs = append(s.staged.Blobs, blob)
 }
 
 // Commit makes the staged block, whose time is at, durable. Its tree and blobs
@@ -214,7 +222,7 @@ func (s *Store) Commit(at time.Time) error {
 		return err
 	}
 	db, writes := s.db.Load(), []ledger.Pair{{Key: timeKey, Value: encoded}}
-	for _, p := range s.staged {
+	for _, p := range s.staged.Blobs {
 		writes = append(writes, ledger.Pair{Key: blobKey(p.Key), Value: p.Value})
 	}
 	if !s.options.Scratch {
@@ -230,12 +238,13 @@ func (s *Store) Commit(at time.Time) error {
 	if s.committed, err = s.tree.GetImmutable(height); err != nil {
 		return err
 	}
-	s.time, s.staged = at, nil
+	s.cache.put(s.staged.Tree...)
+	s.time, s.staged = at, ledger.Changes{}
 	keep := int64(keepVersions)
 	if s.options.Scratch {
 		keep = 1
 	}
-	if height > keep && height%pruneEvery == 0 {
+	if height > keep { // one version each time, so that no block pays for several
 		return s.tree.DeleteVersionsTo(height - keep)
 	}
 	return nil

@@ -68,7 +68,7 @@ func TestOldVersionsArePruned(t *testing.T) {
 // contents is all that a store's callers can see of its last block.
 func contents(s *Store) string {
 	height, at, hash := s.Last()
-	return fmt.Sprintf("%d %d %x %q", height, at.Unix(), hash, s.Blobs())
+	return fmt.Sprintf("%d %d %x %q", height, at.Unix(), hash, s.AllBlobs())
 }
 
 func commit(t *testing.T, s *Store, tree, blobs []ledger.Pair) {

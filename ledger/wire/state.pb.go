@@ -500,8 +500,10 @@ type Account struct {
 	Records []*LiveRecord `protobuf:"bytes,7,rep,name=records,proto3" json:"records,omitempty"`
 	Grants  []*LiveGrant  `protobuf:"bytes,8,rep,name=grants,proto3" json:"grants,omitempty"`
 	// A user's: the place of the authority that certified them, and when they registered.
-	Authority     uint32 `protobuf:"varint,9,opt,name=authority,proto3" json:"authority,omitempty"`
-	Registered    int64  `protobuf:"varint,10,opt,name=registered,proto3" json:"registered,omitempty"`
+	Authority  uint32 `protobuf:"varint,9,opt,name=authority,proto3" json:"authority,omitempty"`
+	Registered int64  `protobuf:"varint,10,opt,name=registered,proto3" json:"registered,omitempty"`
+	// Has ever withdrawn, so a grant may have a refusal to lift.
+	Withdrew      bool `protobuf:"varint,11,opt,name=withdrew,proto3" json:"withdrew,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -604,6 +606,13 @@ func (x *Account) GetRegistered() int64 {
 		return x.Registered
 	}
 	return 0
+}
+
+func (x *Account) GetWithdrew() bool {
+	if x != nil {
+		return x.Withdrew
+	}
+	return false
 }
 
 // LiveRecord is an account's current record of one kind.
@@ -1654,7 +1663,7 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\x03Pin\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x03R\x04time\x12-\n" +
 	"\x05board\x18\x02 \x01(\v2\x17.glassvault.ledger.HeadR\x05board\x12)\n" +
-	"\x03log\x18\x03 \x01(\v2\x17.glassvault.ledger.HeadR\x03log\"\xd6\x02\n" +
+	"\x03log\x18\x03 \x01(\v2\x17.glassvault.ledger.HeadR\x03log\"\xf2\x02\n" +
 	"\aAccount\x12+\n" +
 	"\x04role\x18\x01 \x01(\x0e2\x17.glassvault.ledger.RoleR\x04role\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
@@ -1668,7 +1677,8 @@ const file_ledger_wire_state_proto_rawDesc = "" +
 	"\n" +
 	"registered\x18\n" +
 	" \x01(\x03R\n" +
-	"registered\"\x8b\x01\n" +
+	"registered\x12\x1a\n" +
+	"\bwithdrew\x18\v \x01(\bR\bwithdrew\"\x8b\x01\n" +
 	"\n" +
 	"LiveRecord\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x121\n" +

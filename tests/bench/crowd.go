@@ -101,7 +101,7 @@ func (b *bench) commit(log []byte, txs [][]byte) float64 {
 		return head.Length
 	}
 	want, start := length()+uint64(len(txs)), time.Now()
-	b.rpc.send(txs)
+	b.rpc.send(txs, b.perRequest)
 	b.await(func() bool { return length() == want })
 	return time.Since(start).Seconds()
 }

@@ -23,7 +23,7 @@ import (
 	"github.com/glassvault/glassvault/ledger"
 )
 
-const floorSamples, floorBatch = 512, 64
+const floorSamples, floorBatch = 512, 128
 
 // signedSizes are the bytes under a record's four signatures: its owner's
 // registration, post and grant, and its proof of knowledge.

@@ -21,6 +21,8 @@ import (
 	"github.com/cometbft/cometbft/proxy"
 	"github.com/cometbft/cometbft/types"
 	"github.com/spf13/viper"
+
+	"github.com/glassvault/glassvault/node"
 )
 
 func readConfig(home string) (*config.Config, error) {
@@ -34,6 +36,7 @@ func readConfig(home string) (*config.Config, error) {
 
 // runKVStore runs until it is killed.
 func runKVStore(home string) error {
+	node.OwnProcess()
 	cfg, err := readConfig(home)
 	if err != nil {
 		return err
@@ -62,8 +65,8 @@ func freeAddress() string {
 }
 
 // kvstore returns the transactions of the given size that the example commits in a
-// second, when it holds as many keys as it is then sent.
-func (b *bench) kvstore(count, size int) float64 {
+// second, sent singly and in batches, once it holds as many keys as it is sent.
+func (b *bench) kvstore(count, size int) (single, batched float64) {
 	log.Print("loading the kvstore")
 	home, address := filepath.Join(b.dir, "kvstore"), freeAddress()
 	cfg := must(readConfig(b.home("node0"))).SetRoot(home)
@@ -74,8 +77,8 @@ func (b *bench) kvstore(count, size int) float64 {
 	doc := must(types.GenesisDocFromFile(filepath.Join(b.home("node0"), "config", "genesis.json")))
 	doc.Validators = []types.GenesisValidator{{Address: key.Address(), PubKey: key, Power: 1}}
 	check(doc.SaveAs(cfg.GenesisFile()))
-	node, _ := b.spawn(must(os.Executable()), "-kvstore", home)
-	defer end(node)
+	process, _ := b.spawn(must(os.Executable()), "-kvstore", home)
+	defer end(process)
 
 	r := newRPC(b.ctx, "http://"+address)
 	holds := func(keys int) func() bool {
@@ -85,17 +88,17 @@ func (b *bench) kvstore(count, size int) float64 {
 		}
 	}
 	b.await(holds(0))
-	var seconds float64
-	for round := range 2 {
+	var rates [3]float64
+	for round, perRequest := range []int{mostPerRequest, 1, mostPerRequest} {
 		txs := make([][]byte, count)
 		for i := range txs {
 			txs[i] = fmt.Appendf(nil, "%x=%d", sha256.Sum256(fmt.Append(nil, i)), round)
 			txs[i] = append(txs[i], bytes.Repeat([]byte("v"), size-len(txs[i]))...)
 		}
 		start := time.Now()
-		r.send(txs)
+		r.send(txs, perRequest)
 		b.await(holds((round + 1) * count))
-		seconds = time.Since(start).Seconds()
+		rates[round] = float64(count) / time.Since(start).Seconds()
 	}
-	return float64(count) / seconds
+	return rates[1], rates[2]
 }

@@ -8,17 +8,20 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 )
 
 const (
-	senders = 4
-	// perRequest is CometBFT's default limit on a batch of calls.
-	perRequest = 10
+	senders = 16
+	// mempoolSize is a new node's.
+	mempoolSize = 10_000
+	// People send one transaction in a request. Only a trusted address may send
+	// more, up to this many.
+	mostPerRequest = 10
 )
 
 type rpc struct {
@@ -48,50 +51,58 @@ func (r *rpc) call(method, params string, result any) error {
 	return r.post(fmt.Sprintf(`{"jsonrpc":"2.0","id":0,"method":%q,"params":%s}`, method, params), &struct{ Result any }{result})
 }
 
-// send returns once the mempool has taken every transaction.
-func (r *rpc) send(txs [][]byte) {
-	var next atomic.Int64
-	var all errgroup.Group
-	for range senders {
-		all.Go(func() (err error) {
-			for err == nil {
-				from := int(next.Add(perRequest)) - perRequest
-				if from >= len(txs) {
-					break
+// send returns once the mempool has taken every transaction. It offers no more
+// than there is room for: near its limit, CometBFT may accept one and drop it.
+func (r *rpc) send(txs [][]byte, perRequest int) {
+	for len(txs) > 0 {
+		var mempool struct {
+			Total int `json:"total,string"`
+		}
+		check(r.call("num_unconfirmed_txs", "{}", &mempool))
+		room := min(mempoolSize-mempool.Total, len(txs))
+		if room < min(len(txs), 10*senders*perRequest) {
+			time.Sleep(10 * time.Millisecond)
+			continue
+		}
+		var all errgroup.Group
+		all.SetLimit(senders)
+		for batch := range slices.Chunk(txs[:room], perRequest) {
+			all.Go(func() (err error) {
+				for len(batch) > 0 && err == nil {
+					batch, err = r.offer(batch)
 				}
-				for waiting := txs[from:min(from+perRequest, len(txs))]; len(waiting) > 0 && err == nil; {
-					if waiting, err = r.offer(waiting); len(waiting) > 0 {
-						time.Sleep(20 * time.Millisecond)
-					}
-				}
-			}
-			return err
-		})
+				return err
+			})
+		}
+		check(all.Wait())
+		txs = txs[room:]
 	}
-	check(all.Wait())
 }
 
-// offer returns the transactions for which the mempool had no room.
+// offer returns the transactions that the mempool was too busy for.
 func (r *rpc) offer(txs [][]byte) (left [][]byte, _ error) {
-	// A batch of one would be answered as no batch.
-	calls := []string{fmt.Sprintf(`{"jsonrpc":"2.0","id":%d,"method":"health"}`, len(txs))}[:max(0, 2-len(txs))]
+	var calls []string
 	for i, tx := range txs {
 		calls = append(calls, fmt.Sprintf(`{"jsonrpc":"2.0","id":%d,"method":"broadcast_tx_sync","params":{"tx":"%s"}}`, i, base64.StdEncoding.EncodeToString(tx)))
 	}
-	var answers []struct {
+	answers := make([]struct {
 		ID     int
 		Error  *struct{ Data string }
 		Result struct {
 			Code int
 			Log  string
 		}
+	}, 1)
+	body, into := calls[0], any(&answers[0])
+	if len(calls) > 1 {
+		body, into = "["+strings.Join(calls, ",")+"]", &answers
 	}
-	if err := r.post("["+strings.Join(calls, ",")+"]", &answers); err != nil {
+	if err := r.post(body, into); err != nil {
 		return nil, err
 	}
 	for _, a := range answers {
 		switch {
-		case a.Error != nil && strings.Contains(a.Error.Data, "mempool is"): // full, or still rechecking
+		case a.Error != nil && strings.Contains(a.Error.Data, "mempool is still rechecking"):
 			left = append(left, txs[a.ID])
 		case a.Error != nil || a.Result.Code != 0:
 			return nil, fmt.Errorf("the node refused a transaction: %v %s", a.Error, a.Result.Log)

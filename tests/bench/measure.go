@@ -53,13 +53,16 @@ func measure(ctx context.Context, records int, whole bool) (f figures, err error
 	f.set("disk_bytes_per_record", float64(b.diskUsed("."))/float64(records))
 	f.set("state_bytes_per_record", float64(b.diskUsed("ledger.db"))/float64(records))
 	study := b.propose(heatmap, "Everyone")
+	b.perRequest = 1
 	grants, size := b.grant(study, 0)
+	b.perRequest = mostPerRequest
 	f.set("grants_per_second", grants)
 	f.set("block_ms", b.timeBlocks(study))
 	if whole {
-		baseline := b.kvstore(records, size)
-		f.set("kvstore_per_second", baseline)
-		f.set("grants_vs_kvstore", grants/baseline)
+		single, batched := b.kvstore(records, size)
+		f.set("kvstore_per_second", single)
+		f.set("kvstore_per_second_batched", batched)
+		f.set("grants_vs_kvstore", grants/single)
 	}
 
 	// The floor is taken before and after, since a machine's speed drifts.
@@ -98,7 +101,9 @@ func (b *bench) measureMore(f figures, study *client.Study, first timedRun, floo
 	path := filepath.Join(b.dir, "heatmap.wasm")
 	b.build([]string{"GOOS=wasip1", "GOARCH=wasm"}, path, "examples/heatmap")
 	compiled := b.propose(must(wasm.Load(must(os.ReadFile(path)), wasm.Config{Engine: wasm.Interpreter})), "Compiled")
-	b.grant(compiled, 0)
+	grants, _ := b.grant(compiled, 0)
+	f.set("grants_per_second_batched", grants)
+	f.set("grants_vs_kvstore_batched", grants/f["kvstore_per_second_batched"].(float64))
 	module := b.run(compiled, false)
 	f.set("wasm_seconds", module.seconds)
 	f.set("wasm_command_seconds", module.command)

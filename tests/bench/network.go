@@ -26,6 +26,8 @@ type bench struct {
 	file            *genesis.File
 	client          *client.Client
 	rpc             *rpc
+	// perRequest is how many transactions the load generator sends at once.
+	perRequest int
 
 	node, keyManager *exec.Cmd
 	running          []*exec.Cmd
@@ -50,6 +52,7 @@ func (b *bench) home(party string) string { return filepath.Join(b.dir, "net", p
 // would compete for the processors.
 func (b *bench) start() {
 	b.dir = must(os.MkdirTemp("", "glassvault-bench-"))
+	b.perRequest = mostPerRequest
 	b.executable = filepath.Join(b.dir, "glassvault")
 	log.Print("building")
 	b.build(nil, b.executable, "cmd/glassvault")
@@ -80,7 +83,7 @@ func (b *bench) spawn(executable string, args ...string) (*exec.Cmd, io.Reader) 
 
 func (b *bench) await(done func() bool) {
 	for start := time.Now(); !done(); time.Sleep(10 * time.Millisecond) {
-		if check(b.ctx.Err()); time.Since(start) > 5*time.Minute {
+		if check(b.ctx.Err()); time.Since(start) > time.Minute {
 			check(context.DeadlineExceeded)
 		}
 	}

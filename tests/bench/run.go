@@ -22,8 +22,8 @@ import (
 )
 
 type timedRun struct {
-	// seconds run from opening the run until the command has written its files.
-	// Command also has its forecast, and starting the enclaves.
+	// seconds run from opening the run until its output is released. Command also
+	// has the forecast, starting the enclaves, and writing the files.
 	seconds, command float64
 	// clear is the same heatmap over plaintexts in memory, on one core.
 	clear float64
@@ -33,8 +33,8 @@ type timedRun struct {
 // run runs a study with the real command, and checks its result against the clear.
 func (b *bench) run(study *client.Study, checkpoints bool) timedRun {
 	log.Printf("running %q", study.Title)
-	if !checkpoints {
-		check(os.RemoveAll(filepath.Join(b.home("analyst"), "checkpoints")))
+	if !checkpoints { // the board's is the only one that studies share
+		check(os.RemoveAll(filepath.Join(b.home("analyst"), "checkpoints", "board")))
 	}
 	debug.FreeOSMemory() // so that our own collector does not run beside it
 	out := filepath.Join(b.dir, "out")
@@ -51,13 +51,15 @@ func (b *bench) run(study *client.Study, checkpoints bool) timedRun {
 	for progress.Scan() {
 		if said = append(said, progress.Text()); strings.HasPrefix(progress.Text(), "Opening the run") {
 			opened = time.Now()
+		} else if strings.HasPrefix(progress.Text(), "Checking the released output") {
+			t.seconds = time.Since(opened).Seconds()
 		}
 	}
 	err := cmd.Wait()
-	t.seconds, t.command = time.Since(opened).Seconds(), time.Since(start).Seconds()
+	t.command = time.Since(start).Seconds()
 	close(ended)
 	watching.Wait()
-	if err != nil || opened.IsZero() {
+	if err != nil || opened.IsZero() || t.seconds == 0 {
 		check(fmt.Errorf("the run failed: %w: %q", err, said))
 	}
 

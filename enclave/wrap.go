@@ -1,0 +1,31 @@
+package enclave
+
+// A wrapped key spares a later decryptor one record's decapsulation. It opens
+// only with the epoch's secret, as the record's own encapsulation does, so it
+// gives its host nothing more and dies with the epoch.
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+
+	pb "github.com/glassvault/glassvault/internal/enclavepb"
+	"github.com/glassvault/glassvault/ledger"
+)
+
+// recordKey takes a capsule that has been checked. If the bytes that the owner
+// signed do not open, there is no key and the evaluator skips them: one person
+// cannot block a study.
+func (d *decryptor) recordKey(e secret, m ledger.Member, capsule *pb.Capsule) (key, wrapped []byte) {
+	// The wrapper is derived from all that fixes the key. It only ever has that
+	// one message, and so needs no nonce.
+	wrapper := must(cipher.NewGCM(must(aes.NewCipher(derive(e.GetSecret(), "wrapped key", m.Owner[:], ledger.Encode(m.Policy), m.Handle[:])))))
+	nonce := make([]byte, wrapper.NonceSize())
+	if key, err := wrapper.Open(nil, nonce, capsule.WrappedKey, nil); err == nil {
+		return key, capsule.WrappedKey
+	}
+	key, err := d.network.RecordKey(e.master, m.Owner, m.Policy, capsule.Encapsulation)
+	if err != nil {
+		return nil, nil
+	}
+	return key, wrapper.Seal(nil, nonce, key, nil)
+}
