@@ -210,7 +210,7 @@ func FuzzTransactionsAndQueries(f *testing.F) {
 	f.Add(ledger.Encode(&wire.BodyQuery{Indexes: []uint64{0, 1}}), int64(2))
 	f.Fuzz(func(t *testing.T, data []byte, height int64) {
 		codes := []uint32{ct.Must(c.App.CheckTx(t.Context(), &types.RequestCheckTx{Tx: data})).Code}
-		for _, path := range []string{ledger.KeyPath, ledger.LogPath, ledger.BodyPath} {
+		for _, path := range []string{ledger.KeyPath, ledger.LogPath, ledger.BodyPath, ledger.DocumentPath} {
 			codes = append(codes, query(t, c, path, data, height).Code)
 		}
 		if slices.Contains(codes, ledger.Failed.Number()) {

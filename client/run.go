@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
@@ -202,6 +203,8 @@ func (r *runner) replay(ctx context.Context, pin *wire.Pin) (*ledger.Cohort, err
 	if _, err := r.decryptor.call(ctx, &pb.Request{Kind: &pb.Request_Resume{Resume: r.loadCheckpoints()}}); err != nil {
 		return nil, err
 	}
+	ours := sync.OnceValues(func() (*ledger.Cohort, error) { return r.cohortAt(pin.GetTime()) })
+	go ours() //nolint:errcheck // asked again below
 	all, done := slices.Concat(r.studyLog.entries, r.board.entries), 0
 	if err := callEach(ctx, r.decryptor, slices.Chunk(all, entriesAtOnce), func(entries [][]byte) *pb.Request {
 		return &pb.Request{Kind: &pb.Request_Replay{Replay: &pb.Entries{Entries: entries}}}
@@ -215,7 +218,7 @@ func (r *runner) replay(ctx context.Context, pin *wire.Pin) (*ledger.Cohort, err
 		}
 		return nil, err
 	}
-	return r.cohortAt(pin.GetTime())
+	return ours()
 }
 
 // abort closes a run that has failed, even after an interrupt. The decryptor's

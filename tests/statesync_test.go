@@ -51,11 +51,10 @@ func testFifthValidatorJoinsByStateSync(t *testing.T) {
 	}
 	eventually(t, "the snapshot is taken", func() bool { return ct.Err(saved("manifest")) == nil })
 
-	fifth := n.follower().configure(func(cfg *config.Config, c *node.AppConfig) {
-		sync := cfg.StateSync
-		sync.Enable, sync.RPCServers, sync.DiscoveryTime = true, n.file.Nodes[:2], 5*time.Second
-		sync.TrustHeight, sync.TrustHash = 2, ct.Must(source.rpc.Header(ctx, new(int64(2)))).Header.Hash().String()
-		c.RetainBlocks, c.SnapshotInterval = 12, 0
+	fifth := n.follower().configure(func(_ *config.Config, c *node.AppConfig) { c.SnapshotInterval = interval })
+	command(t, "", "node", "join", "--home", fifth.home, "--network", client.NetworkFile(n.dir), "--state-sync")
+	fifth.configure(func(cfg *config.Config, c *node.AppConfig) {
+		cfg.StateSync.DiscoveryTime, c.RetainBlocks, c.SnapshotInterval = 5*time.Second, 12, 0
 	})
 	// An earlier try had restored the snapshot, and crashed before any block.
 	fifth.withStore(func(s *store.Store) {

@@ -151,6 +151,9 @@ func (b *bench) grants(study *client.Study, from, to int) [][]byte {
 func (b *bench) grant(study *client.Study, from int) (rate float64, size int) {
 	log.Printf("granting to %q", study.Title)
 	txs := b.grants(study, from, len(b.people))
+	if from == 0 {
+		b.settle()
+	}
 	return float64(len(txs)) / b.commit(ledger.StudyLogKey(study.ID), txs), len(txs[0])
 }
 

@@ -68,6 +68,7 @@ func freeAddress() string {
 // second, sent singly and in batches, once it holds as many keys as it is sent.
 func (b *bench) kvstore(count, size int) (single, batched float64) {
 	log.Print("loading the kvstore")
+	b.settle()
 	home, address := filepath.Join(b.dir, "kvstore"), freeAddress()
 	cfg := must(readConfig(b.home("node0"))).SetRoot(home)
 	cfg.RPC.ListenAddress, cfg.P2P.ListenAddress = "tcp://"+address, "tcp://"+freeAddress()

@@ -3,6 +3,7 @@ package main
 // The order of the measurements.
 
 import (
+	"cmp"
 	"context"
 	"log"
 	"math"
@@ -12,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/glassvault/glassvault/analytics"
 	"github.com/glassvault/glassvault/analytics/wasm"
 	"github.com/glassvault/glassvault/client"
 )
@@ -52,28 +54,35 @@ func measure(ctx context.Context, records int, whole bool) (f figures, err error
 	f.set("posts_per_second", b.enrol(records))
 	f.set("disk_bytes_per_record", float64(b.diskUsed("."))/float64(records))
 	f.set("state_bytes_per_record", float64(b.diskUsed("ledger.db"))/float64(records))
+	// As for the kvstore, a round of batched transactions comes before the single ones.
+	var compiled *client.Study
+	if whole {
+		compiled = b.propose(b.compile(), "Compiled")
+		batched, _ := b.grant(compiled, 0)
+		f.set("grants_per_second_batched", batched)
+	}
 	study := b.propose(heatmap, "Everyone")
 	b.perRequest = 1
 	grants, size := b.grant(study, 0)
 	b.perRequest = mostPerRequest
 	f.set("grants_per_second", grants)
+	f.set("height_after_grants", float64(must(b.client.View(ctx)).Height))
 	f.set("block_ms", b.timeBlocks(study))
+	runs := 1
 	if whole {
 		single, batched := b.kvstore(records, size)
 		f.set("kvstore_per_second", single)
 		f.set("kvstore_per_second_batched", batched)
 		f.set("grants_vs_kvstore", grants/single)
+		f.set("grants_vs_kvstore_batched", f["grants_per_second_batched"].(float64)/batched)
+		runs = 3
 	}
 
-	// The floor is taken before and after, since a machine's speed drifts.
-	floor := newFloor()
-	before := floor.time(records)
-	first := b.run(study, false)
-	floorSeconds := (before + floor.time(records)) / 2
-	f.set("floor_seconds", floorSeconds)
+	first := b.medianRun(study, runs)
+	f.set("floor_seconds", first.floor)
 	f.set("run_seconds", first.seconds)
 	f.set("command_seconds", first.command)
-	f.set("run_vs_floor", first.seconds/floorSeconds)
+	f.set("run_vs_floor", first.seconds/first.floor)
 	f.set("growth_10x", first.seconds/tenth.seconds)
 	f.set("clear_seconds", first.clear)
 	f.set("run_vs_clear", first.seconds/first.clear)
@@ -81,7 +90,7 @@ func measure(ctx context.Context, records int, whole bool) (f figures, err error
 		f.set("peak_mib_"+name, mib)
 	}
 	if whole {
-		b.measureMore(f, study, first, floorSeconds)
+		b.measureMore(f, study, compiled, first)
 	}
 	f.set("longest_block_gap_seconds", b.longestGap())
 	f.set("peak_mib_node", peakMiB(b.node.Process.Pid))
@@ -97,13 +106,34 @@ func measure(ctx context.Context, records int, whole bool) (f figures, err error
 	return f, nil
 }
 
-func (b *bench) measureMore(f figures, study *client.Study, first timedRun, floorSeconds float64) {
+func (b *bench) compile() analytics.Function {
 	path := filepath.Join(b.dir, "heatmap.wasm")
 	b.build([]string{"GOOS=wasip1", "GOARCH=wasm"}, path, "examples/heatmap")
-	compiled := b.propose(must(wasm.Load(must(os.ReadFile(path)), wasm.Config{Engine: wasm.Interpreter})), "Compiled")
-	grants, _ := b.grant(compiled, 0)
-	f.set("grants_per_second_batched", grants)
-	f.set("grants_vs_kvstore_batched", grants/f["kvstore_per_second_batched"].(float64))
+	return must(wasm.Load(must(os.ReadFile(path)), wasm.Config{Engine: wasm.Interpreter}))
+}
+
+// medianRun gives the middle one of some first runs, by its ratio to the floor.
+// That is taken before and after each, since a machine's speed drifts.
+func (b *bench) medianRun(study *client.Study, count int) timedRun {
+	floor := newFloor()
+	b.settle()
+	runs, before := make([]timedRun, count), floor.time(len(b.people))
+	for i := range runs {
+		if known := len(b.people); i > 0 { // a run needs some new people
+			b.enrol(known + int(study.MinNew))
+			b.grant(study, known)
+		}
+		runs[i] = b.run(study, false)
+		after := floor.time(len(b.people))
+		runs[i].floor, before = (before+after)/2, after
+		log.Printf("it took %.2f s, and the floor %.2f s", runs[i].seconds, runs[i].floor)
+	}
+	slices.SortFunc(runs, func(a, b timedRun) int { return cmp.Compare(a.seconds/a.floor, b.seconds/b.floor) })
+	return runs[count/2]
+}
+
+func (b *bench) measureMore(f figures, study, compiled *client.Study, first timedRun) {
+	b.grant(compiled, f["records"].(int))
 	module := b.run(compiled, false)
 	f.set("wasm_seconds", module.seconds)
 	f.set("wasm_command_seconds", module.command)
@@ -117,7 +147,7 @@ func (b *bench) measureMore(f figures, study *client.Study, first timedRun, floo
 	again := b.run(study, true)
 	f.set("rerun_seconds", again.seconds)
 	f.set("rerun_command_seconds", again.command)
-	f.set("rerun_vs_floor", again.seconds/floorSeconds)
+	f.set("rerun_vs_floor", again.seconds/first.floor)
 
 	start := time.Now()
 	report := must(b.client.Audit(b.ctx, filepath.Join(b.dir, "auditor")))

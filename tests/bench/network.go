@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
@@ -136,4 +137,22 @@ func peakMiB(pid int) (kib float64) {
 	_, after, _ := strings.Cut(string(status), "VmHWM:")
 	_, _ = fmt.Sscan(after, &kib)
 	return kib / 1024
+}
+
+// settle waits, for up to a minute, until the node has compacted what it was last
+// sent, so that one measurement does not pay for the one before.
+func (b *bench) settle() {
+	ticks := func() (sum int) {
+		stat := string(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", b.node.Process.Pid))))
+		for _, field := range strings.Fields(stat[strings.LastIndex(stat, ")"):])[12:14] { // user and system time
+			sum += must(strconv.Atoi(field))
+		}
+		return sum
+	}
+	for range 120 {
+		before := ticks()
+		if time.Sleep(500 * time.Millisecond); ticks()-before < 5 {
+			return
+		}
+	}
 }

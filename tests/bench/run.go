@@ -24,7 +24,7 @@ import (
 type timedRun struct {
 	// seconds run from opening the run until its output is released. Command also
 	// has the forecast, starting the enclaves, and writing the files.
-	seconds, command float64
+	seconds, command, floor float64
 	// clear is the same heatmap over plaintexts in memory, on one core.
 	clear float64
 	peaks map[string]float64
@@ -33,9 +33,12 @@ type timedRun struct {
 // run runs a study with the real command, and checks its result against the clear.
 func (b *bench) run(study *client.Study, checkpoints bool) timedRun {
 	log.Printf("running %q", study.Title)
-	if !checkpoints { // the board's is the only one that studies share
-		check(os.RemoveAll(filepath.Join(b.home("analyst"), "checkpoints", "board")))
+	if !checkpoints {
+		for _, name := range []string{"board", study.ID.String(), study.ID.String() + ".keys"} {
+			check(os.RemoveAll(filepath.Join(b.home("analyst"), "checkpoints", name)))
+		}
 	}
+	b.settle()
 	debug.FreeOSMemory() // so that our own collector does not run beside it
 	out := filepath.Join(b.dir, "out")
 	cmd := exec.CommandContext(b.ctx, b.executable, "analyst", "run", study.ID.String(), "--home", b.home("analyst"), "--out", out, "--json")
