@@ -64,8 +64,8 @@ func (c *Client) extend(ctx context.Context, l *log, target *wire.Head) error {
 	}))
 }
 
-// entriesAtOnce keeps a message to the decryptor at a few MiB.
-const entriesAtOnce = 16384
+// entriesAtOnce keeps a message to the decryptor at about 10 MiB.
+const entriesAtOnce = 24576
 
 // forecast applies the cohort rule to a study's log and the board. It takes the
 // validators' word for signatures, which the decryptor does not.

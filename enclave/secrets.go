@@ -15,8 +15,9 @@ import (
 
 type secret struct {
 	*pb.Secret
-	master  kem.PrivateKey
-	keyHash ledger.ID
+	master   kem.PrivateKey
+	keyHash  ledger.ID
+	wrapping []byte
 }
 
 // liveIn goes by the key and not just its number, since any key manager may make
@@ -32,7 +33,7 @@ func (all *secrets) add(more []*pb.Secret) {
 		public, master := keyPair(s.GetSecret(), "master key")
 		hash := ledger.MasterKeyHash(public)
 		if !slices.ContainsFunc(*all, func(have secret) bool { return have.keyHash == hash }) {
-			*all = append(*all, secret{s, master, hash})
+			*all = append(*all, secret{s, master, hash, derive(s.GetSecret(), "wrapping key")})
 		}
 	}
 }

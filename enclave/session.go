@@ -11,7 +11,7 @@ import (
 )
 
 // capsulesAtOnce is what one processor takes at a time.
-const capsulesAtOnce = 16
+const capsulesAtOnce = 2
 
 // session is the decryptor's part in one run: replay the logs, pair with an
 // evaluator, unlock each record in turn, and commit.

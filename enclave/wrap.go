@@ -7,6 +7,8 @@ package enclave
 import (
 	"crypto/aes"
 	"crypto/cipher"
+	"crypto/hkdf"
+	"crypto/sha256"
 
 	pb "github.com/glassvault/glassvault/internal/enclavepb"
 	"github.com/glassvault/glassvault/ledger"
@@ -18,7 +20,8 @@ import (
 func (d *decryptor) recordKey(e secret, m ledger.Member, capsule *pb.Capsule) (key, wrapped []byte) {
 	// The wrapper is derived from all that fixes the key. It only ever has that
 	// one message, and so needs no nonce.
-	wrapper := must(cipher.NewGCM(must(aes.NewCipher(derive(e.GetSecret(), "wrapped key", m.Owner[:], ledger.Encode(m.Policy), m.Handle[:])))))
+	record := ledger.Hash("wrapped key", m.Owner[:], ledger.Encode(m.Policy), m.Handle[:])
+	wrapper := must(cipher.NewGCM(must(aes.NewCipher(must(hkdf.Expand(sha256.New, e.wrapping, string(record[:]), 32))))))
 	nonce := make([]byte, wrapper.NonceSize())
 	if key, err := wrapper.Open(nil, nonce, capsule.WrappedKey, nil); err == nil {
 		return key, capsule.WrappedKey

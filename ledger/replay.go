@@ -8,7 +8,7 @@ import (
 )
 
 // entriesPerBatch is where batched verification has most of its gain.
-const entriesPerBatch = 256
+const entriesPerBatch = 512
 
 // Replay computes a run's cohort from the logs, the same way for enclaves,
 // clients and auditors. Give Add the study's log and then the board, each up to

@@ -52,6 +52,7 @@ func testFifthValidatorJoinsByStateSync(t *testing.T) {
 	eventually(t, "the snapshot is taken", func() bool { return ct.Err(saved("manifest")) == nil })
 
 	fifth := n.follower().configure(func(_ *config.Config, c *node.AppConfig) { c.SnapshotInterval = interval })
+	ct.Want(t, "", os.Chmod(fifth.home, 0o700))
 	command(t, "", "node", "join", "--home", fifth.home, "--network", client.NetworkFile(n.dir), "--state-sync")
 	fifth.configure(func(cfg *config.Config, c *node.AppConfig) {
 		cfg.StateSync.DiscoveryTime, c.RetainBlocks, c.SnapshotInterval = 5*time.Second, 12, 0
