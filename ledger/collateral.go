@@ -58,7 +58,8 @@ func SetCollateral(policy *wire.SGX, c *wire.Collateral, now int64) error {
 	if len(kept) >= maxFamilies {
 		return OverLimit.Errorf("a network holds collateral for at most %d families of platforms", maxFamilies)
 	}
-	policy.Collateral = append(kept, c)
+	kept = append(kept, c)
+	policy.Collateral = kept
 	return nil
 }
 

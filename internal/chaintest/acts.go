@@ -111,7 +111,10 @@ func (c *Chain) Enclave(role tee.Role, host, key ledger.Signer) *wire.RegisterEn
 }
 
 // The signing keys of the enclaves that RegisterEnclaves registers.
-var Decryptor, KeyManager = Signer("decryptor"), Signer("key manager")
+var (
+	Decryptor  = Signer("decryptor")
+	KeyManager = Signer("key manager")
+)
 
 // NewEpoch announces a master key whose secret nobody needs.
 func NewEpoch(number uint32) *wire.NewEpoch {
