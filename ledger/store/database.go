@@ -34,6 +34,7 @@ type database struct {
 	iavldb.DB
 	level    *leveldb.DB
 	scrubber *Scrubber
+	pruner   pruner
 	// riders go to the disk in IAVL's next batch, so that a crash leaves both or neither.
 	riders []ledger.Pair
 }
@@ -49,8 +50,9 @@ func openDatabase(dir, name string) (*database, error) {
 		DisableSeeksCompaction: true,
 		// A run reads bodies in order, and this takes several at once.
 		BlockSize: 16 * opt.KiB,
-		// Room for the tables' indexes and filters, which every read needs.
-		BlockCacheCapacity: 128 * opt.MiB,
+		// Without a block cache, each open table keeps its index and filter, which every
+		// read needs. In a cache, the random reads of a large tree would push them out.
+		DisableBlockCache: true, OpenFilesCacheCapacity: 8192,
 	}
 	var err error
 	if d.scrubber, err = NewScrubber(filepath.Join(dir, name+".db"), func() (*leveldb.DB, error) {

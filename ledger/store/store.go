@@ -20,10 +20,8 @@ import (
 )
 
 const (
-	// keepVersions is how many blocks back a proof can be had.
-	keepVersions = 1000
-	cacheNodes   = 500_000
-	liveName     = "ledger"
+	cacheNodes = 500_000
+	liveName   = "ledger"
 )
 
 // Options change how a store keeps its data.
@@ -169,7 +167,8 @@ func (s *Store) Prove(height int64, key []byte) (*wire.Fact, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	tree, err := (*iavl.ImmutableTree)(nil), iavl.ErrVersionDoesNotExist
-	if s.tree.VersionExists(height) { // which after a restore may also say so of earlier heights
+	// An older version may be going just now. After a restore, IAVL may list one that it lacks.
+	if height > s.tree.Version()-keepVersions && s.tree.VersionExists(height) {
 		tree, err = s.tree.GetImmutable(height)
 	}
 	if errors.Is(err, iavl.ErrVersionDoesNotExist) {
@@ -240,12 +239,11 @@ func (s *Store) Commit(at time.Time) error {
 	}
 	s.cache.put(s.staged.Tree...)
 	s.time, s.staged = at, ledger.Changes{}
-	keep := int64(keepVersions)
-	if s.options.Scratch {
-		keep = 1
-	}
-	if height > keep { // one version each time, so that no block pays for several
-		return s.tree.DeleteVersionsTo(height - keep)
+	switch {
+	case s.options.Scratch && height > 1: // whose nodes are still in the cache
+		return s.tree.DeleteVersionsTo(height - 1)
+	case height > keepVersions && height%pruneEvery == 0:
+		return db.prune(height - keepVersions)
 	}
 	return nil
 }

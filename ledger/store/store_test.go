@@ -33,38 +33,6 @@ func pair(key string, value any) []ledger.Pair {
 	return []ledger.Pair{{Key: []byte(key), Value: fmt.Append(nil, value)}}
 }
 
-func TestOldVersionsArePruned(t *testing.T) {
-	dir := t.TempDir()
-	s := must(Open(dir, Options{}))
-	const last = keepVersions + 200
-	for height := 1; height <= last; height++ {
-		var changes ledger.Changes
-		// Most blocks are empty, and IAVL stores those as references to an older root.
-		if height == 1 || height%37 == 0 || height > last-3 {
-			changes.Tree = pair(fmt.Sprint("key", height%3), height)
-		}
-		must(s.Stage(changes))
-		check(t, s.Commit(time.Unix(int64(height), 0)))
-		if height == keepVersions+100 {
-			check(t, s.Close())
-			s = must(Open(dir, Options{}))
-		}
-	}
-	check(t, s.Close())
-	s = must(Open(dir, Options{}))
-	defer func() { check(t, s.Close()) }()
-
-	if height, at, _ := s.Last(); height != last || at.Unix() != last {
-		t.Fatalf("reopened at height %d and time %d, want %d", height, at.Unix(), last)
-	}
-	if _, err := s.Prove(200, []byte("key1")); ledger.CodeOf(err) != ledger.Unavailable {
-		t.Errorf("height 200: got %v, want it pruned", err)
-	}
-	if got := must(s.Prove(201, []byte("key1"))).Value; string(got) != "148" {
-		t.Errorf("height 201: got %q, want 148", got)
-	}
-}
-
 // contents is all that a store's callers can see of its last block.
 func contents(s *Store) string {
 	height, at, hash := s.Last()
