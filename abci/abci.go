@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cometbft/cometbft/abci/types"
@@ -21,14 +22,6 @@ import (
 // readCacheSize is above the mempool's default size, so that a transaction's
 // signatures are checked once between the mempool and its block.
 const readCacheSize = 16384
-
-// A node pauses before it commits a busy block, while its mempool is still open.
-// Near its capacity, blocks then grow, and share more of the tree's writes. Below
-// that, the pause falls within timeout_commit.
-const (
-	pausePerTx = 400 * time.Microsecond
-	maxPause   = 400 * time.Millisecond
-)
 
 // App is the ABCI application. CometBFT may call its consensus, mempool and
 // query connections at the same time, so a flood of queries cannot hold up a block.
@@ -47,6 +40,8 @@ type App struct {
 
 	mu      sync.Mutex
 	mempool *app.Block // the last block's state with the waiting transactions applied
+	// admitted counts what the mempool has taken.
+	admitted atomic.Uint64
 }
 
 // New returns the application of a network over a store.
@@ -140,7 +135,7 @@ func (a *App) FinalizeBlock(_ context.Context, req *types.RequestFinalizeBlock) 
 	}
 	a.staged = req.Time
 	if res.AppHash, err = a.store.Stage(changes); t == a.tried { // and not while catching up
-		time.Sleep(min(time.Duration(len(req.Txs))*pausePerTx, maxPause))
+		a.pause(len(req.Txs))
 	}
 	return res, err
 }

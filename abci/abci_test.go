@@ -51,8 +51,15 @@ func TestMempoolFollowsWaitingTransactions(t *testing.T) {
 func TestOnlyWaitingTransactionsAreRemembered(t *testing.T) {
 	c := ct.New(t)
 	good, refused := erasures(c, c.Users(1)[0], 2)[0], erasures(c, ct.Signer("stranger"), 1)[0]
-	for _, tx := range [][]byte{good, refused} {
-		ct.Must(c.App.CheckTx(t.Context(), &types.RequestCheckTx{Tx: tx}))
+	forged := slices.Clone(good)
+	forged[len(forged)-1]++
+	mempool, codes := ct.Must(c.App.NewABCIClient()), []uint32{}
+	mempool.SetResponseCallback(func(_ *types.Request, res *types.Response) { codes = append(codes, res.GetCheckTx().Code) })
+	for _, tx := range [][]byte{forged, good, refused} {
+		ct.Must(mempool.CheckTxAsync(t.Context(), &types.RequestCheckTx{Tx: tx}))
+	}
+	if want := []uint32{ledger.BadSignature.Number(), 0, ledger.NotRegistered.Number()}; !slices.Equal(codes, want) {
+		t.Errorf("got the codes %v, want %v", codes, want)
 	}
 	waiting := c.App.Remembered()
 	if c.Block(good); waiting != 1 || c.App.Remembered() != 0 {

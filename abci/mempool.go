@@ -2,12 +2,14 @@ package abci
 
 import (
 	"context"
+	"crypto/sha256"
 	"time"
 
 	abcicli "github.com/cometbft/cometbft/abci/client"
 	"github.com/cometbft/cometbft/abci/types"
 
 	"github.com/glassvault/glassvault/app"
+	"github.com/glassvault/glassvault/ledger"
 )
 
 // CheckTx admits a transaction that holds after those already waiting.
@@ -18,7 +20,23 @@ func (a *App) CheckTx(_ context.Context, req *types.RequestCheckTx) (*types.Resp
 		a.mempool = a.next()
 	}
 	_, err := a.apply(a.mempool, req.Tx)
+	if err == nil {
+		a.admitted.Add(1)
+	}
 	return checked(err), a.mempool.Err()
+}
+
+// pause holds a busy block's commit back, and so the mempool open, for as long as
+// transactions keep coming. Near a node's capacity, blocks then grow, and share more
+// of the tree's writes. Below that, the pause falls within timeout_commit.
+func (a *App) pause(txs int) {
+	const perTx, most, lull = 400 * time.Microsecond, 400 * time.Millisecond, 20 * time.Millisecond
+	for end := time.Now().Add(min(time.Duration(txs)*perTx, most)); time.Now().Before(end); {
+		before := a.admitted.Load()
+		if time.Sleep(min(lull, time.Until(end))); a.admitted.Load() == before {
+			return
+		}
+	}
 }
 
 // next begins a block after the last, at that one's time.
@@ -47,6 +65,17 @@ func (a *App) NewABCIClient() (abcicli.Client, error) {
 type connection struct {
 	abcicli.Client
 	app *App
+}
+
+// CheckTxAsync checks a new transaction's signatures before it takes its turn, so
+// that the mempool can use every processor. If the rules refuse it, it is forgotten.
+func (c connection) CheckTxAsync(ctx context.Context, req *types.RequestCheckTx) (*abcicli.ReqRes, error) {
+	if req.Type == types.CheckTxType_New && len(req.Tx) <= ledger.MaxAct {
+		if tx, err := c.app.network.ReadTx(req.Tx); err == nil {
+			c.app.read.Add(sha256.Sum256(req.Tx), tx)
+		}
+	}
+	return c.Client.CheckTxAsync(ctx, req)
 }
 
 // CheckTx is what the public check_tx route calls; the mempool calls

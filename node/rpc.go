@@ -97,7 +97,11 @@ func (r *runner) rpcHandler(env *core.Environment, routes core.RoutesMap, batch 
 	if routes["abci_query"] != nil {
 		handler = binaryPages(r.app, handler)
 	}
-	return rpcserver.PreChecksHandler(handler, &rpcserver.Config{MaxBodyBytes: r.cfg.RPC.MaxBodyBytes, MaxRequestBatchSize: batch})
+	handler = rpcserver.PreChecksHandler(handler, &rpcserver.Config{MaxBodyBytes: r.cfg.RPC.MaxBodyBytes, MaxRequestBatchSize: batch})
+	if routes["broadcast_tx_sync"] != nil {
+		handler = quickBroadcasts(env.BroadcastTxSync, handler)
+	}
+	return handler
 }
 
 // health says why clients should not be sent to this node, if there is a reason.

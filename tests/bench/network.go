@@ -139,8 +139,9 @@ func peakMiB(pid int) (kib float64) {
 	return kib / 1024
 }
 
-// settle waits, for up to a minute, until the node has compacted what it was last
-// sent, so that one measurement does not pay for the one before.
+// settle waits until the node has compacted and pruned after what it was last sent,
+// so that one measurement does not pay for the one before. It gives up after a
+// minute for each 100,000 people.
 func (b *bench) settle() {
 	ticks := func() (sum int) {
 		stat := string(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", b.node.Process.Pid))))
@@ -149,7 +150,7 @@ func (b *bench) settle() {
 		}
 		return sum
 	}
-	for range 120 {
+	for range 120 * max(1, len(b.people)/100_000) {
 		before := ticks()
 		if time.Sleep(500 * time.Millisecond); ticks()-before < 5 {
 			return
