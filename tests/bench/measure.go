@@ -46,10 +46,12 @@ func measure(ctx context.Context, records int, whole bool) (f figures, err error
 	heatmap := must(client.Builtin("heatmap"))
 	b.enrol(records / 10)
 	small := b.propose(heatmap, "A tenth")
-	b.grant(small, 0)
+	grants, _ := b.grantSingly(small)
+	f.set("grants_per_second_at_a_tenth", grants)
 	f.set("block_ms_at_a_tenth", b.timeBlocks(small))
 	tenth := b.run(small, false)
 	f.set("run_seconds_at_a_tenth", tenth.seconds)
+	f.set("longest_block_gap_seconds_at_a_tenth", b.longestGap())
 
 	f.set("posts_per_second", b.enrol(records))
 	f.set("disk_bytes_per_record", float64(b.diskUsed("."))/float64(records))
@@ -62,9 +64,7 @@ func measure(ctx context.Context, records int, whole bool) (f figures, err error
 		f.set("grants_per_second_batched", batched)
 	}
 	study := b.propose(heatmap, "Everyone")
-	b.perRequest = 1
-	grants, size := b.grant(study, 0)
-	b.perRequest = mostPerRequest
+	grants, size := b.grantSingly(study)
 	f.set("grants_per_second", grants)
 	f.set("height_after_grants", float64(must(b.client.View(ctx)).Height))
 	f.set("block_ms", b.timeBlocks(study))
@@ -104,6 +104,13 @@ func measure(ctx context.Context, records int, whole bool) (f figures, err error
 		f.set("consent_p99_seconds", slices.Sorted(slices.Values(waits))[len(waits)*99/100])
 	}
 	return f, nil
+}
+
+// grantSingly has everyone grant, one to a request.
+func (b *bench) grantSingly(study *client.Study) (rate float64, size int) {
+	b.perRequest = 1
+	defer func() { b.perRequest = mostPerRequest }()
+	return b.grant(study, 0)
 }
 
 func (b *bench) compile() analytics.Function {
